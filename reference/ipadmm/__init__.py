@@ -14,9 +14,9 @@ from ipadmm.functions.sets import AffineSet, L1Ball, L2Ball, PSDCone, SecondOrde
 from ipadmm.functions.smooth import Quadratic, Sum, Zero
 from ipadmm.iteration import Scheme, step
 from ipadmm.method import Method
+from ipadmm.parameters.rules import Rule
+from ipadmm.parameters.terms import Linearized
 from ipadmm.problem import Problem
-from ipadmm.proximal.rules import Rule
-from ipadmm.proximal.terms import Linearized
 from ipadmm.run.driver import iterate
 from ipadmm.solver import Result, solve
 from ipadmm.state import Restart, State

@@ -1,10 +1,10 @@
 """The Majorized iPADMM: the box in Section 3 of Li, Sun and Toh (arXiv:1412.1911)."""
 
 from ipadmm.errors import InputError
+from ipadmm.linalg.precision import arithmetic
+from ipadmm.linalg.remembering import Remembered, RememberingMatrix
 from ipadmm.method import Method, bind
-from ipadmm.precision import arithmetic
 from ipadmm.problem import Problem
-from ipadmm.remembering import Remembered, RememberingMatrix
 from ipadmm.state import State
 from ipadmm.subproblems.choose import X, Y, subproblem
 

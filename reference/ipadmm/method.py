@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipadmm.arrays import Vector, as_positive, as_symmetric, as_vector, common_size
 from ipadmm.errors import InputError, within
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import Vector, as_positive, as_symmetric, as_vector, common_size
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.parameters.penalty import default_sigma
+from ipadmm.parameters.rules import Rule
+from ipadmm.parameters.terms import Linearized, proximal_operator
+from ipadmm.parameters.weights import default_weights, nearest_power_of_two
 from ipadmm.problem import Problem
-from ipadmm.proximal.rules import Rule
-from ipadmm.proximal.terms import Linearized, proximal_operator
-from ipadmm.run.equilibration import default_weights, nearest_power_of_two
-from ipadmm.run.penalty import default_sigma
 
 SolverFactory = Callable[[Any], Callable[[Vector, Vector], Vector]]
 

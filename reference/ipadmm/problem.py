@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ipadmm.arrays import (
+from ipadmm.errors import InputError
+from ipadmm.functions.nonsmooth import Nonsmooth, as_nonsmooth
+from ipadmm.functions.smooth import Smooth, Zero, as_smooth
+from ipadmm.linalg.arrays import (
     Matrix,
     MatrixLike,
     Vector,
@@ -21,12 +24,9 @@ from ipadmm.arrays import (
     norm,
     scaled_identity,
 )
-from ipadmm.errors import InputError
-from ipadmm.functions.nonsmooth import Nonsmooth, as_nonsmooth
-from ipadmm.functions.smooth import Smooth, Zero, as_smooth
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import arithmetic_of
-from ipadmm.sparse_matrix import SparseMatrix
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import arithmetic_of
+from ipadmm.linalg.sparse_matrix import SparseMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,10 @@ class Block:
     @property
     def size(self) -> int:
         return int(self.matrix.shape[1])
+
+    def default_start(self) -> Vector:
+        """Zero, moved into the domain by the prox."""
+        return self.nonsmooth.prox(np.zeros(self.size), 1.0)
 
     @cached_property
     def gain(self) -> float:

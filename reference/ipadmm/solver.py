@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ipadmm.arrays import Vector, as_count, as_positive
-from ipadmm.display import Tabular
+from ipadmm.linalg.arrays import Vector, as_count, as_positive
 from ipadmm.method import Method
 from ipadmm.problem import Problem
+from ipadmm.run.display import Tabular
 from ipadmm.run.driver import Run
 from ipadmm.run.escape import Lookout
 from ipadmm.state import Iterate, Restart, State

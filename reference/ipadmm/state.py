@@ -1,17 +1,15 @@
 """An iterate, and where a run starts."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from ipadmm.arrays import Vector, as_vector, common_size, length
 from ipadmm.errors import InputError
-from ipadmm.precision import DOUBLE, Arithmetic, arithmetic_of
+from ipadmm.linalg.arrays import Vector, as_vector, common_size, length
+from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
+from ipadmm.method import Method
 from ipadmm.problem import Problem
-
-if TYPE_CHECKING:
-    from ipadmm.method import Method
 
 
 class Iterate(Protocol):
@@ -58,7 +56,7 @@ class Restart:
     k: int
     origin: int
     reason: str
-    method: "Method" = field(repr=False)
+    method: Method = field(repr=False)
     start: State = field(repr=False)
 
 
@@ -66,8 +64,8 @@ def initial_state(problem: Problem, x: Any = None, y: Any = None, z: Any = None)
     """A checked start. What is missing is zero, moved into the domain of p or q by its prox."""
     n_x, n_y, m = problem.sizes
     start = State(
-        problem.p.prox(np.zeros(n_x), 1.0) if x is None else _filled(x, "x", n_x),
-        problem.q.prox(np.zeros(n_y), 1.0) if y is None else _filled(y, "y", n_y),
+        problem.x_block.default_start() if x is None else _filled(x, "x", n_x),
+        problem.y_block.default_start() if y is None else _filled(y, "y", n_y),
         np.zeros(m) if z is None else _filled(z, "z", m),
     )
     for name, owner in "xp", "yq":

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 from ipadmm.method import Method
 
 

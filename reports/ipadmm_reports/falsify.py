@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ipadmm.arrays import as_count
+from ipadmm.linalg.arrays import as_count
 from ipadmm_checks.instances.campaign import Campaign, merged
 from ipadmm_reports.jobs import Piece, results
 

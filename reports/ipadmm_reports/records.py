@@ -9,9 +9,9 @@ import numpy as np
 
 from ipadmm import Case, InputError, Method, Result
 from ipadmm.files.trace import method_record, restart_record
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import arithmetic_of
-from ipadmm.spectrum import largest, smallest
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import arithmetic_of
+from ipadmm.linalg.spectrum import largest, smallest
 from ipadmm_checks import CLAIMS, Audit, Finding, Verification, spectral_radius
 
 FORMAT = 1

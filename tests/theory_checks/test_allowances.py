@@ -9,7 +9,7 @@ import pytest
 import rational
 import rational_bridge as bridge
 from ipadmm import Box, Method, Problem, State
-from ipadmm.precision import DOUBLE
+from ipadmm.linalg.precision import DOUBLE
 from ipadmm_checks import definitions
 from ipadmm_checks.rounding import Rounded
 from ipadmm_checks.run import inequalities, rates

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from ipadmm import Method, Problem
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks import certify
 from ipadmm_checks.conditions import floating
 from ipadmm_checks.conditions.definiteness import Definiteness

@@ -16,7 +16,7 @@ import pytest
 
 import rational
 import rational_bridge as bridge
-from ipadmm.precision import DOUBLE
+from ipadmm.linalg.precision import DOUBLE
 from ipadmm_checks import Monitor, certify, definitions
 from ipadmm_checks.kkt.point import given_point
 from ipadmm_checks.run import inequalities, rates

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse.linalg import aslinearoperator
 
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks.conditions.definiteness import Definiteness
 from ipadmm_checks.conditions.intervals import Edge, _estimate, find_edge
 from ipadmm_checks.conditions.sign import Sign

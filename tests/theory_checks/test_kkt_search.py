@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 from ipadmm import L1, Box, L2Ball, Nonnegative, Problem, Quadratic, Simplex
-from ipadmm.precision import arithmetic
+from ipadmm.linalg.precision import arithmetic
 from ipadmm_checks.instances.family import Family
 from ipadmm_checks.instances.planted import seeded
 from ipadmm_checks.kkt.search import find_kkt_point

@@ -6,8 +6,8 @@ Coefficients are exact rationals. Nothing here is taken from a solver.
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.method import Method, bind
-from ipadmm.operators import SelfAdjoint
 from ipadmm.problem import Problem
 
 

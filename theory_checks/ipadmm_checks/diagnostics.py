@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 
 Series = Mapping[str, Vector]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 
 Verdict = Literal["holds", "violated", "undecided", "not_applicable"]
 Evidence = Literal["exact", "bounded", "estimated", "observed"]

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
-from ipadmm.arrays import Vector, as_count, as_matrix, common_size, dot, norm
 from ipadmm.errors import InputError
 from ipadmm.functions.nonsmooth import Nonsmooth, as_nonsmooth
 from ipadmm.functions.smooth import as_smooth
+from ipadmm.linalg.arrays import Vector, as_count, as_matrix, common_size, dot, norm
 from ipadmm.problem import Block, Problem
 from ipadmm_checks.conditions.curvature import check_curvature
 from ipadmm_checks.conditions.definiteness import Definiteness

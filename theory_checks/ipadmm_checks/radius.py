@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mat, fmpq_poly
 
-from ipadmm.arrays import to_dense
 from ipadmm.errors import InputError
 from ipadmm.functions.smooth import Zero
+from ipadmm.linalg.arrays import to_dense
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.method import Method
-from ipadmm.operators import SelfAdjoint
 from ipadmm.problem import Problem
 from ipadmm_checks.conditions import exact
 from ipadmm_checks.definitions import Operators

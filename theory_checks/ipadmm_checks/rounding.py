@@ -6,7 +6,7 @@ usual statistical model, in which a sum of n terms errs by about √n roundings;
 
 import math
 
-from ipadmm.arrays import EPS, Vector, dot, norm
+from ipadmm.linalg.arrays import EPS, Vector, dot, norm
 
 # A failure by less than this many allowances cannot be told from rounding.
 DOUBT = 16

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ipadmm.arrays import Vector
-from ipadmm.display import Tabular
 from ipadmm.errors import SubproblemError
+from ipadmm.linalg.arrays import Vector
 from ipadmm.method import Method
 from ipadmm.problem import Problem
+from ipadmm.run.display import Tabular
 from ipadmm.solver import Result, solve
 from ipadmm.state import Iterate
 from ipadmm_checks.claims import CLAIMS

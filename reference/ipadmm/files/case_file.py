@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import as_count, as_vector
 from ipadmm.case import Case
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files import limits
@@ -18,6 +17,7 @@ from ipadmm.files.reading import read_text
 from ipadmm.files.syntax import parse_table as parse_table
 from ipadmm.files.tables import check_format, described, folded, lookup, read_arrays, with_keys
 from ipadmm.functions import losses, nonsmooth, norms, sets, smooth
+from ipadmm.linalg.arrays import as_count, as_vector
 from ipadmm.problem import Problem
 from ipadmm.state import initial_state
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipadmm.arrays import Vector
 from ipadmm.errors import InputError
 from ipadmm.files import limits
 from ipadmm.files.numerals import not_a_number, numeral, significant_digits
 from ipadmm.files.reading import numbered_lines, shown
+from ipadmm.linalg.arrays import Vector
 
 _QUOTED = r'"(?:[^"]++|"")*+"'
 # A lone "" is how pandas writes NaN in a single column.

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import as_counts, as_number
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files.array_files import names_a_file
 from ipadmm.files.numerals import numeral
 from ipadmm.files.tables import SPARSE_KEYS, described, folded, lookup, read_arrays, with_keys
+from ipadmm.linalg.arrays import as_counts, as_number
 from ipadmm.method import Method
-from ipadmm.proximal.rules import RULES, Rule
-from ipadmm.proximal.terms import Linearized
+from ipadmm.parameters.rules import RULES, Rule
+from ipadmm.parameters.terms import Linearized
 
 KEYS = ("sigma", "tau", "S", "T", "weights")
 

@@ -9,11 +9,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from ipadmm.arrays import Vector
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
 from ipadmm.files.reading import shown
 from ipadmm.files.sparse_entries import from_compressed, from_entries, spread
+from ipadmm.linalg.arrays import Vector
 
 _HEADER_BYTES = 2**14
 

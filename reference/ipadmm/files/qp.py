@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ipadmm.arrays import Vector, as_matrix, as_number, as_symmetric, as_vector, common_size
 from ipadmm.case import Case
 from ipadmm.errors import InputError, within
 from ipadmm.files.array_files import listed, read_mat
@@ -14,9 +13,10 @@ from ipadmm.files.qps import parse_qps
 from ipadmm.files.reading import read_text
 from ipadmm.functions.nonsmooth import Box
 from ipadmm.functions.smooth import Quadratic
+from ipadmm.linalg.arrays import Vector, as_matrix, as_number, as_symmetric, as_vector, common_size
+from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method
 from ipadmm.problem import Problem
-from ipadmm.sparse_matrix import is_sparse
 from ipadmm.state import initial_state
 
 # Infinity is written as 1e20 or 1e30, and files hold values a little below that too.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ipadmm.arrays import Vector
 from ipadmm.errors import InputError
 from ipadmm.files import limits
+from ipadmm.linalg.arrays import Vector
 
 COMPLEX = "is complex; only real data is supported"
 

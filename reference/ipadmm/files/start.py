@@ -9,7 +9,7 @@ from ipadmm.files.numerals import not_a_number, numeral
 from ipadmm.files.reading import read_text
 from ipadmm.files.syntax import parse_table
 from ipadmm.files.tables import check_format, described, lookup
-from ipadmm.precision import Arithmetic
+from ipadmm.linalg.precision import Arithmetic
 from ipadmm.problem import Problem
 from ipadmm.state import State, initial_state
 

@@ -10,14 +10,14 @@ import scipy.io
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ipadmm.arrays import Vector
 from ipadmm.errors import InputError
 from ipadmm.files.writing import replacing
+from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.precision import DOUBLE
+from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method
-from ipadmm.precision import DOUBLE
-from ipadmm.proximal.terms import Linearized
+from ipadmm.parameters.terms import Linearized
 from ipadmm.solver import Result
-from ipadmm.sparse_matrix import is_sparse
 from ipadmm.state import Restart, State
 
 FORMAT = 1

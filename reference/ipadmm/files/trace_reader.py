@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import EPS, Vector
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
 from ipadmm.files.array_files import DELIMITED, listed, read_mat, read_npz
@@ -20,9 +19,10 @@ from ipadmm.files.syntax import parse_table
 from ipadmm.files.tables import check_format, folded, lookup
 from ipadmm.files.trace import FORMAT
 from ipadmm.files.trace_columns import read_columns
+from ipadmm.linalg.arrays import EPS, Vector
+from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method
-from ipadmm.proximal.rules import Rule
-from ipadmm.sparse_matrix import is_sparse
+from ipadmm.parameters.rules import Rule
 from ipadmm.trace import Trace
 
 Sizes = tuple[int, int, int]

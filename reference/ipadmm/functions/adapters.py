@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import Vector, norm
 from ipadmm.errors import InputError
 from ipadmm.functions.nonsmooth import Nonsmooth, checked_output
 from ipadmm.functions.sets import indicator
+from ipadmm.linalg.arrays import Vector, norm
 
 
 class PyProximal(Nonsmooth):

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ipadmm.arrays import (
+from ipadmm.errors import InputError
+from ipadmm.functions.smooth import Smooth
+from ipadmm.linalg.arrays import (
     MatrixLike,
     Vector,
     as_matrix,
@@ -27,10 +29,8 @@ from ipadmm.arrays import (
     scaled_identity,
     total,
 )
-from ipadmm.errors import InputError
-from ipadmm.functions.smooth import Smooth
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import arithmetic_of
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import arithmetic_of
 
 
 class Loss(Smooth):

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipadmm.arrays import Vector, as_counts, as_vector, common_size, length, total
 from ipadmm.errors import InputError
-from ipadmm.precision import arithmetic_of
+from ipadmm.linalg.arrays import Vector, as_counts, as_vector, common_size, length, total
+from ipadmm.linalg.precision import arithmetic_of
 
 
 class Nonsmooth(ABC):

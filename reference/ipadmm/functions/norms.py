@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipadmm.arrays import (
+from ipadmm.errors import InputError
+from ipadmm.functions.nonsmooth import Nonsmooth, nonnegative_weights, scaled
+from ipadmm.linalg.arrays import (
     Vector,
     as_counts,
     as_nonnegative,
@@ -16,9 +18,7 @@ from ipadmm.arrays import (
     norm,
     total,
 )
-from ipadmm.errors import InputError
-from ipadmm.functions.nonsmooth import Nonsmooth, nonnegative_weights, scaled
-from ipadmm.precision import arithmetic_of
+from ipadmm.linalg.precision import arithmetic_of
 
 
 def _shrinkage(lengths: Vector, thresholds: Vector) -> Vector:

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
-from ipadmm.arrays import (
+from ipadmm.errors import InputError
+from ipadmm.functions.nonsmooth import Nonsmooth
+from ipadmm.linalg.arrays import (
     MatrixLike,
     Vector,
     as_array,
@@ -23,11 +25,9 @@ from ipadmm.arrays import (
     norm,
     total,
 )
-from ipadmm.errors import InputError
-from ipadmm.functions.nonsmooth import Nonsmooth
-from ipadmm.linear import factorise, in_any_precision
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import DOUBLE, arithmetic_of
+from ipadmm.linalg.factorisation import factorise, in_any_precision
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import DOUBLE, arithmetic_of
 
 _DENSE_ENTRIES = 250_000
 

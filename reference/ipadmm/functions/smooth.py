@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipadmm.arrays import (
+from ipadmm.errors import InputError, within
+from ipadmm.functions.nonsmooth import Nonsmooth, checked_output, checked_value, require_instance
+from ipadmm.linalg.arrays import (
     MatrixLike,
     Vector,
     as_matrix,
@@ -20,9 +22,7 @@ from ipadmm.arrays import (
     norm,
     total,
 )
-from ipadmm.errors import InputError, within
-from ipadmm.functions.nonsmooth import Nonsmooth, checked_output, checked_value, require_instance
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.operators import SelfAdjoint
 
 ZERO = SelfAdjoint({}, None)
 Bounds = tuple[SelfAdjoint, SelfAdjoint]

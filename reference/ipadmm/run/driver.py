@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipadmm.arrays import is_finite
 from ipadmm.iteration import Scheme, step
+from ipadmm.linalg.arrays import is_finite
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.run.gauge import Gauge, Reading

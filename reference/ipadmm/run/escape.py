@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ipadmm.arrays import EPS, LARGEST_ENTRY, Vector, dot, norm
+from ipadmm.linalg.arrays import EPS, LARGEST_ENTRY, Vector, dot, norm
 from ipadmm.problem import Block, Problem
 from ipadmm.run.gauge import Reading
 from ipadmm.state import State

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipadmm.arrays import EPS, Vector, dot, norm
 from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import EPS, Vector, dot, norm
 from ipadmm.state import State
 
 # Growth by 1/EPS leaves no digit of the data in the iterate.

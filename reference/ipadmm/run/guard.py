@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from ipadmm.arrays import dot, norm
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import dot, norm
 from ipadmm.method import Method
-from ipadmm.proximal.rules import Rule, certified_rho
-from ipadmm.proximal.terms import Linearized
+from ipadmm.parameters.rules import Rule, certified_rho
+from ipadmm.parameters.terms import Linearized
 from ipadmm.run.gauge import Reading
 from ipadmm.state import Restart, State
 

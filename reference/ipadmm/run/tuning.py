@@ -5,16 +5,16 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from ipadmm.arrays import EPS, Vector, norm
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import EPS, Vector, norm
+from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.method import Method
+from ipadmm.parameters.rules import Rule
+from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.weights import HIGHEST_LEVEL, fixed_levels, has_slacks
 from ipadmm.problem import Block
-from ipadmm.proximal.rules import Rule
-from ipadmm.proximal.terms import Linearized
-from ipadmm.run.equilibration import HIGHEST_LEVEL, fixed_levels, has_slacks
 from ipadmm.run.gauge import Reading
 from ipadmm.run.guard import guarded_terms
-from ipadmm.spectrum import upper_estimate
 from ipadmm.state import Restart, State
 
 # 25, 50, 75, 100, and then a third more each time, up to 10,000.

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ipadmm.arrays import EPS, Explicit
 from ipadmm.errors import SubproblemError
 from ipadmm.functions.nonsmooth import Nonsmooth, SeparableSum
 from ipadmm.functions.smooth import Zero
-from ipadmm.linear import factorise, low_rank_inverse, refined
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import DOUBLE, Arithmetic
-from ipadmm.spectrum import smallest
-from ipadmm.splitting import components, restricted
+from ipadmm.linalg.arrays import EPS, Explicit
+from ipadmm.linalg.factorisation import factorise, low_rank_inverse, refined
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import DOUBLE, Arithmetic
+from ipadmm.linalg.spectrum import smallest
+from ipadmm.linalg.splitting import components, restricted
 from ipadmm.subproblems.direct import (
     LinearSubproblem,
     ProxSubproblem,

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ipadmm.arrays import Vector
 from ipadmm.errors import InputError
 from ipadmm.functions.nonsmooth import Nonsmooth
-from ipadmm.linear import Solve
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import arithmetic_of
+from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.factorisation import Solve
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import arithmetic_of
 
 
 class Subproblem(Protocol):

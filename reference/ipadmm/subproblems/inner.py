@@ -11,14 +11,14 @@ from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from ipadmm.arrays import LARGEST_ENTRY, Vector, dot, norm, to_dense
 from ipadmm.errors import SubproblemError
+from ipadmm.functions.jacobian import DENSE_LIMIT, as_operator, prox_jacobian
 from ipadmm.functions.nonsmooth import Nonsmooth
-from ipadmm.jacobian import DENSE_LIMIT, as_operator, prox_jacobian
-from ipadmm.linear import in_any_precision
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import DOUBLE, Arithmetic
-from ipadmm.sparse_matrix import is_sparse
+from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, dot, norm, to_dense
+from ipadmm.linalg.factorisation import in_any_precision
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import DOUBLE, Arithmetic
+from ipadmm.linalg.sparse_matrix import is_sparse
 
 _MATRIX_LIMIT = 2000
 _GRADIENT_STEPS = 40_000

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ipadmm import Case, InputError, Rule, State, load_case, solve
-from ipadmm.arrays import as_positive
 from ipadmm.errors import within
 from ipadmm.files.start import read_start
 from ipadmm.files.trace import check_trace_name, write_trace
 from ipadmm.files.writing import prepare_folder
-from ipadmm.precision import arithmetic
+from ipadmm.linalg.arrays import as_positive
+from ipadmm.linalg.precision import arithmetic
 from ipadmm_checks import Verification, verify
 from ipadmm_checks.findings import all_of
 from ipadmm_reports import phrases, records, terminal

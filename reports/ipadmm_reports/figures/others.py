@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 from ipadmm_reports.figures.plot import (
     BLUE,
     GREEN,

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 
 Series = Mapping[str, Vector]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipadmm.spectrum import largest, smallest
+from ipadmm.linalg.spectrum import largest, smallest
 from ipadmm_checks import Certificate
 from ipadmm_reports.figures.plot import BLUE, GREEN, GREY, ORANGE, Plot, finished, new_axes
 

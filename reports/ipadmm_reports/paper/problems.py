@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ipadmm import L1, Method, Nonnegative, Problem, Quadratic, Rule, SquaredHinge, State
-from ipadmm.arrays import Vector, norm
+from ipadmm.linalg.arrays import Vector, norm
 from ipadmm.run.driver import Run
 
 TOLERANCE = 1e-6

@@ -9,8 +9,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ipadmm.arrays import as_count, as_positive
 from ipadmm.errors import InputError
+from ipadmm.linalg.arrays import as_count, as_positive
 from ipadmm_reports.jobs import Piece, results
 from ipadmm_reports.paper.problems import best_sigma, count_steps, default_sigma
 

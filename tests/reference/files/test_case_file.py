@@ -13,7 +13,7 @@ from ipadmm import load_case
 from ipadmm.errors import InputError
 from ipadmm.files.case_file import NONSMOOTH, SMOOTH, case_from_table, parse_table
 from ipadmm.files.case_writer import to_toml
-from ipadmm.proximal.rules import RULES
+from ipadmm.parameters.rules import RULES
 
 INF = math.inf
 H = [[1, 0, 0], [0, 1, 1]]

@@ -11,7 +11,7 @@ from ipadmm import load_case
 from ipadmm.files.array_files import read_reference
 from ipadmm.files.start import read_start
 from ipadmm.files.trace_reader import read_trace
-from ipadmm.precision import DOUBLE
+from ipadmm.linalg.precision import DOUBLE
 from ipadmm.problem import Problem
 
 

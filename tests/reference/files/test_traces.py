@@ -15,8 +15,8 @@ from ipadmm.files.trace import write_trace
 from ipadmm.files.trace_reader import read_trace, trace_from_arrays
 from ipadmm.functions.nonsmooth import L1
 from ipadmm.functions.smooth import Quadratic
-from ipadmm.precision import DOUBLE, arithmetic
-from ipadmm.proximal.terms import Linearized
+from ipadmm.linalg.precision import DOUBLE, arithmetic
+from ipadmm.parameters.terms import Linearized
 
 SIZES = (2, 3, 4)
 X, Y, Z = np.split(np.arange(45).reshape(5, 9) / 7, [2, 5], axis=1)

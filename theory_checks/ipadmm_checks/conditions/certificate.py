@@ -7,10 +7,10 @@ from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from functools import partial
 
-from ipadmm.display import Tabular
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.method import Method
-from ipadmm.operators import SelfAdjoint
 from ipadmm.problem import Problem
+from ipadmm.run.display import Tabular
 from ipadmm_checks.claims import ALM, CLAIMS, PART_A, PART_B, SHARP
 from ipadmm_checks.conditions.curvature import check_curvature
 from ipadmm_checks.conditions.definiteness import Definiteness

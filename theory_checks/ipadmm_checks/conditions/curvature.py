@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipadmm.arrays import Vector, dot, norm
+from ipadmm.linalg.arrays import Vector, dot, norm
 from ipadmm.problem import Block
 from ipadmm_checks.conditions.definiteness import Definiteness
 from ipadmm_checks.findings import Finding, weakest

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import EPS, Vector
-from ipadmm.operators import IDENTITY, SelfAdjoint, Term
-from ipadmm.spectrum import smallest
-from ipadmm.splitting import Indices, components, restricted
+from ipadmm.linalg.arrays import EPS, Vector
+from ipadmm.linalg.operators import IDENTITY, SelfAdjoint, Term
+from ipadmm.linalg.spectrum import smallest
+from ipadmm.linalg.splitting import Indices, components, restricted
 from ipadmm_checks.conditions import exact, floating
 from ipadmm_checks.conditions.sign import Sign
 from ipadmm_checks.findings import weakest

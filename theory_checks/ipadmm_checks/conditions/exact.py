@@ -9,8 +9,8 @@ import numpy as np
 from flint import ctx, fmpq, fmpq_mat, fmpq_poly
 from scipy import sparse
 
-from ipadmm.arrays import Vector, norm, to_dense
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import Vector, norm, to_dense
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks.conditions.sign import Sign
 
 # The characteristic polynomial's cost grows like n⁴.

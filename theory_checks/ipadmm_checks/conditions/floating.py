@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from ipadmm.arrays import EPS, Vector, dot
-from ipadmm.lanczos import lanczos
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import EPS, Vector, dot
+from ipadmm.linalg.lanczos import lanczos
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks.conditions.sign import Sign
 from ipadmm_checks.findings import Evidence
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ipadmm.operators import SelfAdjoint
-from ipadmm.spectrum import smallest
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.spectrum import smallest
 from ipadmm_checks.conditions.definiteness import Definiteness
 from ipadmm_checks.conditions.exact import exact_diagonal
 from ipadmm_checks.conditions.floating import SEED

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 from ipadmm_checks.findings import Evidence, Verdict
 
 

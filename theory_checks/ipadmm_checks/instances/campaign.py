@@ -10,8 +10,8 @@ from typing import Any
 
 from ipadmm.errors import SubproblemError, unknown
 from ipadmm.files.case_writer import to_toml
+from ipadmm.linalg.spectrum import largest, smallest
 from ipadmm.solver import solve
-from ipadmm.spectrum import largest, smallest
 from ipadmm_checks.claims import CLAIMS
 from ipadmm_checks.instances import dropping
 from ipadmm_checks.instances.choices import Choices, shrink

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 
 T = TypeVar("T")
 

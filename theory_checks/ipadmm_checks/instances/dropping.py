@@ -3,7 +3,7 @@
 from copy import deepcopy
 from fractions import Fraction
 
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks.claims import PART_B
 from ipadmm_checks.conditions.certificate import Certificate
 from ipadmm_checks.definitions import H_f, M_g, Operators

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ipadmm.arrays import as_count, as_positive
 from ipadmm.errors import InputError, unknown
 from ipadmm.files.case_file import NONSMOOTH, SMOOTH
+from ipadmm.linalg.arrays import as_count, as_positive
 
 FORMS = ("zero", "linearized", "diagonal", "general")
 SHAPES = ("identity", "minus_identity", "general")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ipadmm.arrays import Vector, norm
-from ipadmm.precision import DOUBLE
+from ipadmm.linalg.arrays import Vector, norm
+from ipadmm.linalg.precision import DOUBLE
 from ipadmm.problem import Block, Problem
 
 

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
-from ipadmm.arrays import Vector, norm
 from ipadmm.errors import InputError
-from ipadmm.precision import Arithmetic
+from ipadmm.linalg.arrays import Vector, norm
+from ipadmm.linalg.precision import Arithmetic
+from ipadmm.parameters.penalty import default_sigma
 from ipadmm.problem import Block, Problem
-from ipadmm.run.penalty import default_sigma
 from ipadmm.state import State, initial_state
 from ipadmm_checks.findings import Finding
 from ipadmm_checks.kkt.entrywise import Entrywise

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipadmm.arrays import Vector, norm
-from ipadmm.run.penalty import default_sigma
-from ipadmm.spectrum import upper_estimate
+from ipadmm.linalg.arrays import Vector, norm
+from ipadmm.linalg.spectrum import upper_estimate
+from ipadmm.parameters.penalty import default_sigma
 from ipadmm_checks.kkt.stacked import Stacked
 
 _ROUNDS, _STEPS = 160, 250

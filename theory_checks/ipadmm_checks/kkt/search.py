@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from ipadmm.arrays import Vector, dot, norm
-from ipadmm.precision import DOUBLE, Arithmetic
+from ipadmm.linalg.arrays import Vector, dot, norm
+from ipadmm.linalg.precision import DOUBLE, Arithmetic
 from ipadmm.problem import Problem
 from ipadmm_checks.kkt.entrywise import Entrywise
 from ipadmm_checks.kkt.point import Assessor, KKTPoint

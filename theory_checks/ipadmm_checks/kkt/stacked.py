@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ipadmm.arrays import Vector
-from ipadmm.jacobian import DENSE_LIMIT, as_operator, prox_jacobian
-from ipadmm.precision import arithmetic_of
+from ipadmm.functions.jacobian import DENSE_LIMIT, as_operator, prox_jacobian
+from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.precision import arithmetic_of
+from ipadmm.parameters.penalty import default_sigma
+from ipadmm.parameters.weights import ruiz
 from ipadmm.problem import Block, Problem
-from ipadmm.run.equilibration import ruiz
-from ipadmm.run.penalty import default_sigma
 from ipadmm.state import State
 
 # Beyond these sizes the Newton systems are solved from products alone.

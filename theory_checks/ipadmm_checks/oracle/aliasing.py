@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ipadmm.arrays import Vector
 from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import Vector
 from ipadmm.state import State
 from ipadmm_checks.oracle.faults import Fault, Side, memoryless, sides
 from ipadmm_checks.oracle.replay import Parts

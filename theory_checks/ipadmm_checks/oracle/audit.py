@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipadmm.arrays import EPS, Vector, as_nonnegative, as_positive, is_finite
-from ipadmm.display import Tabular
 from ipadmm.errors import InputError
 from ipadmm.files.trace_reader import read_trace, trace_from_arrays
+from ipadmm.linalg.arrays import EPS, Vector, as_nonnegative, as_positive, is_finite
+from ipadmm.linalg.precision import DOUBLE
 from ipadmm.method import Method
-from ipadmm.precision import DOUBLE
 from ipadmm.problem import Problem
+from ipadmm.run.display import Tabular
 from ipadmm.state import Iterate, State, checked_start
 from ipadmm.trace import Trace
 from ipadmm_checks.findings import Finding, Steps, Verdict

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import Vector, as_count, is_finite, to_dense
 from ipadmm.errors import InputError, unknown
 from ipadmm.files.case_writer import to_toml
+from ipadmm.linalg.arrays import Vector, as_count, is_finite, to_dense
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.trace import Trace

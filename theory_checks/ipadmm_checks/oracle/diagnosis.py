@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.optimize import least_squares
 
-from ipadmm.arrays import Vector
 from ipadmm.errors import InputError
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import Vector
 from ipadmm_checks.oracle.aliasing import aliasing_faults
 from ipadmm_checks.oracle.faults import Fault, faults
 from ipadmm_checks.oracle.parameters import Family, Onset, after_jump, families

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ipadmm.arrays import Vector
 from ipadmm.functions.losses import LeastSquares
 from ipadmm.functions.nonsmooth import Box
 from ipadmm.functions.smooth import Quadratic, Sum, Zero
 from ipadmm.iteration import Scheme
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.problem import Block, Problem
 from ipadmm.state import State
 from ipadmm_checks.oracle.replay import Argmin, Parts, Stepper

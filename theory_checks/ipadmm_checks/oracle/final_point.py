@@ -2,8 +2,8 @@
 
 import math
 
-from ipadmm.arrays import Vector, is_finite
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import Vector, is_finite
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.run.gauge import Gauge

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipadmm.arrays import Vector, is_finite
 from ipadmm.errors import SubproblemError
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import Vector, is_finite
 from ipadmm.method import Method
 from ipadmm.state import State
 from ipadmm_checks.oracle.diagnosis import LEFT_OVER, Cause, diagnose

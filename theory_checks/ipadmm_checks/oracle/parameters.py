@@ -6,10 +6,10 @@ from functools import cache, partial
 from typing import Any
 
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.precision import DOUBLE
 from ipadmm.method import Method
-from ipadmm.precision import DOUBLE
-from ipadmm.proximal.rules import Rule
-from ipadmm.proximal.terms import Linearized
+from ipadmm.parameters.rules import Rule
+from ipadmm.parameters.terms import Linearized
 from ipadmm.state import State
 from ipadmm.subproblems.choose import X, Y, subproblem
 from ipadmm_checks.oracle.faults import Side, has_prox_step, sides, with_prox_step

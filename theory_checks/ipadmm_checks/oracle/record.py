@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipadmm.arrays import as_positive
 from ipadmm.errors import InputError
+from ipadmm.linalg.arrays import as_positive
 from ipadmm.method import Method
+from ipadmm.parameters.rules import Rule
+from ipadmm.parameters.terms import Linearized
 from ipadmm.problem import Problem
-from ipadmm.proximal.rules import Rule
-from ipadmm.proximal.terms import Linearized
 from ipadmm.state import State
 from ipadmm.trace import Trace
 

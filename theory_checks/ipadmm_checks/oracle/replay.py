@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ipadmm.arrays import Vector
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import Vector
 from ipadmm.state import State
 
 Argmin = Callable[[Vector, Vector], Vector]

@@ -13,11 +13,11 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ipadmm.arrays import Vector, to_dense
 from ipadmm.functions.losses import LeastSquares
 from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
-from ipadmm.proximal.terms import Linearized
+from ipadmm.linalg.arrays import Vector, to_dense
+from ipadmm.parameters.terms import Linearized
 from ipadmm_checks.oracle.faults import Fault, Side, sides, terms_of, triangle_errors
 from ipadmm_checks.oracle.replay import Argmin, Parts
 

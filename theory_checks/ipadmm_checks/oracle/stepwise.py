@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ipadmm.arrays import EPS, is_finite
+from ipadmm.linalg.arrays import EPS, is_finite
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import DOUBLE
+from ipadmm.linalg.spectrum import smallest
 from ipadmm.method import Method
-from ipadmm.operators import SelfAdjoint
-from ipadmm.precision import DOUBLE
 from ipadmm.problem import Problem
-from ipadmm.spectrum import smallest
 from ipadmm.state import State
 from ipadmm_checks.definitions import Operators
 from ipadmm_checks.oracle.record import Plan

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from ipadmm.arrays import norm
 from ipadmm.case import Case
 from ipadmm.errors import InputError, within
 from ipadmm.files.case_file import case_from_table
 from ipadmm.files.trace import SUFFIXES
 from ipadmm.files.trace_reader import read_trace
 from ipadmm.files.writing import write_files
-from ipadmm.precision import DOUBLE
+from ipadmm.linalg.arrays import norm
+from ipadmm.linalg.precision import DOUBLE
 from ipadmm.run.driver import iterate
 from ipadmm_checks.findings import Verdict
 from ipadmm_checks.oracle.audit import Audit, audit

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipadmm.arrays import Vector, is_finite, norm
 from ipadmm.iteration import Scheme
+from ipadmm.linalg.arrays import Vector, is_finite, norm
 from ipadmm.method import Method
 from ipadmm.state import State
 from ipadmm_checks.oracle.diagnosis import Cause, diagnose

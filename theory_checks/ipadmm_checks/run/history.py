@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 
 COLUMNS = {
     "k": "the step from iterate k to iterate k+1, counted over the whole run",

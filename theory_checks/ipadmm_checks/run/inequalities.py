@@ -6,7 +6,7 @@ w^k - w and w^(k+1) - w, for a probe point w or for the KKT point.
 
 from typing import NamedTuple
 
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks.definitions import Lyapunov, PartA
 from ipadmm_checks.rounding import ZERO, Rounded
 from ipadmm_checks.run.points import Separation, gap

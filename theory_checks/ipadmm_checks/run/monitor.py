@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import Vector, as_positive, norm
 from ipadmm.errors import InputError, unknown
+from ipadmm.linalg.arrays import Vector, as_positive, norm
+from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic, arithmetic_of
 from ipadmm.method import Method
-from ipadmm.precision import DOUBLE, Arithmetic, arithmetic, arithmetic_of
 from ipadmm.problem import Problem
 from ipadmm.state import Iterate, State
 from ipadmm_checks.claims import CLAIMS, PART_B

@@ -6,9 +6,9 @@ Each product with a matrix is made once for each point. Products of differences 
 from functools import cached_property
 from typing import Any
 
-from ipadmm.arrays import Vector
-from ipadmm.operators import SelfAdjoint, Term
-from ipadmm.precision import DOUBLE, Arithmetic
+from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.operators import SelfAdjoint, Term
+from ipadmm.linalg.precision import DOUBLE, Arithmetic
 from ipadmm.problem import Block
 from ipadmm.state import State
 from ipadmm_checks.definitions import Operators

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ipadmm.arrays import norm
-from ipadmm.spectrum import upper_estimate
+from ipadmm.linalg.arrays import norm
+from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.state import State
 from ipadmm_checks.definitions import Lyapunov, Operators
 from ipadmm_checks.rounding import Rounded

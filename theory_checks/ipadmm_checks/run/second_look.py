@@ -7,7 +7,7 @@ within rounding, then rounding caused the failure. If it fails at 50 digits too,
 from dataclasses import replace
 
 from ipadmm.iteration import Scheme, step
-from ipadmm.precision import DOUBLE, Arithmetic, arithmetic
+from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic
 from ipadmm.state import State, checked_start
 from ipadmm_checks.conditions.certificate import Certificate
 from ipadmm_checks.kkt.point import KKTPoint

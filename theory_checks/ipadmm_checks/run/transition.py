@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks.definitions import Lyapunov
 from ipadmm_checks.rounding import DOUBT, Blurred, Rounded
 from ipadmm_checks.run.points import Argument, Point, Separation

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from ipadmm.arrays import LARGEST_ENTRY, Vector, norm
 from ipadmm.functions.nonsmooth import Box
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, norm
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.problem import Block, Problem
-from ipadmm.state import initial_state
 
 
 def default_sigma(problem: Problem) -> float:
@@ -16,11 +15,11 @@ def default_sigma(problem: Problem) -> float:
 
     The multiplier must balance the objective's slope across the distance to the feasible set.
     """
-    start = initial_state(problem)
-    distance = norm(problem.residual(start.x, start.y))
-    if distance <= 1e-12 * (norm(problem.A @ start.x) + norm(problem.c)):
+    x, y = problem.x_block.default_start(), problem.y_block.default_start()
+    distance = norm(problem.residual(x, y))
+    if distance <= 1e-12 * (norm(problem.A @ x) + norm(problem.c)):
         distance = 0.0
-    pairs = (problem.x_block, start.x), (problem.y_block, start.y)
+    pairs = (problem.x_block, x), (problem.y_block, y)
     for length in distance, max(_extent(block) for block, _ in pairs):
         if sigma := max(_guess(block, point, length) for block, point in pairs):
             return sigma

@@ -10,16 +10,16 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ipadmm.arrays import EPS, as_count, as_counts, as_positive
 from ipadmm.errors import InputError, unknown
 from ipadmm.functions.nonsmooth import SeparableSum
 from ipadmm.functions.smooth import Zero
-from ipadmm.lanczos import lanczos
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import EPS, as_count, as_counts, as_positive
+from ipadmm.linalg.lanczos import lanczos
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.sparse_matrix import is_sparse, nonzeros_per_row
+from ipadmm.linalg.spectrum import leading, upper_estimate
+from ipadmm.parameters.terms import Linearized
 from ipadmm.problem import Block
-from ipadmm.proximal.terms import Linearized
-from ipadmm.sparse_matrix import is_sparse, nonzeros_per_row
-from ipadmm.spectrum import leading, upper_estimate
 
 # Where the paper takes ρ = λmax, this much more lets floating point prove the certificate.
 HAIR = 1 + 2.0**-20

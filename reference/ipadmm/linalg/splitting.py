@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ipadmm.operators import SelfAdjoint, Term
+from ipadmm.linalg.operators import SelfAdjoint, Term
 
 Indices = NDArray[np.intp]
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ipadmm.errors import InputError
-from ipadmm.sparse_matrix import SparseMatrix, is_sparse
+from ipadmm.linalg.sparse_matrix import SparseMatrix, is_sparse
 
 Vector: TypeAlias = NDArray[Any]
 Explicit: TypeAlias = "NDArray[Any] | sparse.csr_array[Any]"

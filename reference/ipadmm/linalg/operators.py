@@ -14,10 +14,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ipadmm.arrays import EPS, Explicit, Matrix, Vector, as_symmetric, common_size, dot, to_dense
-from ipadmm.lanczos import lanczos
-from ipadmm.precision import DOUBLE, Arithmetic, arithmetic_of
-from ipadmm.sparse_matrix import column_sums, largest_row_sum, nonzeros_per_row
+from ipadmm.linalg.arrays import (
+    EPS,
+    Explicit,
+    Matrix,
+    Vector,
+    as_symmetric,
+    common_size,
+    dot,
+    to_dense,
+)
+from ipadmm.linalg.lanczos import lanczos
+from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
+from ipadmm.linalg.sparse_matrix import column_sums, largest_row_sum, nonzeros_per_row
 
 Coefficient: TypeAlias = int | float | Fraction
 

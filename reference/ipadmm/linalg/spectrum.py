@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from ipadmm.arrays import Vector, norm
-from ipadmm.lanczos import Eigenpair, lanczos
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import Vector, norm
+from ipadmm.linalg.lanczos import Eigenpair, lanczos
+from ipadmm.linalg.operators import SelfAdjoint
 
 # Up to this size, forming the matrix is cheap and its eigenvalues are more reliable than Lanczos's.
 DENSE_LIMIT = 500

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from ipadmm.arrays import EPS, Explicit, Vector, norm
-from ipadmm.operators import IDENTITY, SelfAdjoint
-from ipadmm.precision import DOUBLE, arithmetic_of
+from ipadmm.linalg.arrays import EPS, Explicit, Vector, norm
+from ipadmm.linalg.operators import IDENTITY, SelfAdjoint
+from ipadmm.linalg.precision import DOUBLE, arithmetic_of
 
 Solve = Callable[[Vector], Vector]
 

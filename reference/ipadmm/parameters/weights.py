@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ipadmm.arrays import Vector
 from ipadmm.functions.nonsmooth import Box
+from ipadmm.linalg.arrays import Vector
 from ipadmm.problem import Problem
 
 # A row at level L has 2^L times its equilibrated weight.

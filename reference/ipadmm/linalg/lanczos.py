@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from ipadmm.arrays import EPS, Vector, norm
+from ipadmm.linalg.arrays import EPS, Vector, norm
 
 _MOST_STEPS = 400
 _FEWEST_STEPS = 40

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ipadmm.arrays import as_matrix, as_number, as_symmetric, common_size
-from ipadmm.operators import SelfAdjoint
+from ipadmm.linalg.arrays import as_matrix, as_number, as_symmetric, common_size
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.problem import Block
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ipadmm.arrays import Vector, norm
 from ipadmm.functions.nonsmooth import Nonsmooth
+from ipadmm.linalg.arrays import Vector, norm
 
 # Up to this size, a prox that couples its entries has its Jacobian written out.
 DENSE_LIMIT = 300

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.arrays import Vector
+from ipadmm.linalg.arrays import Vector
 
 
 class Remembered:

@@ -1,0 +1,1 @@
+"""Arrays, operators, spectra, factorisations and precision. Nothing here knows of ADMM."""

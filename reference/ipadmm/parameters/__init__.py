@@ -1,0 +1,1 @@
+"""How σ, the weights, S and T are chosen."""

@@ -1,1 +1,0 @@
-"""Proximal terms S and T: their forms, and the rules that choose them."""
