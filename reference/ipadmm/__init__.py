@@ -3,9 +3,9 @@
 The names in `__all__` are the public interface. The modules behind them are not.
 """
 
-from ipadmm.case import Case
 from ipadmm.errors import InputError, SubproblemError
-from ipadmm.files.load import load_case
+from ipadmm.files.cases.case import Case
+from ipadmm.files.cases.load import load_case
 from ipadmm.functions.adapters import PyProximal
 from ipadmm.functions.losses import Huber, LeastSquares, Logistic, LogSumExp, SquaredHinge
 from ipadmm.functions.nonsmooth import L1, Box, ElasticNet, Nonnegative, SeparableSum

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipadmm import Case, InputError, Method, Result
-from ipadmm.files.trace import method_record, restart_record
+from ipadmm.files.traces.writer import method_record, restart_record
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.linalg.spectrum import largest, smallest

@@ -1,1 +1,1 @@
-"""Case files, QP files, array files and traces."""
+"""Files: `cases`, `arrays` and `traces`, and beside them what all three need to handle text."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from ipadmm import InputError, load_case
 from ipadmm.errors import within
-from ipadmm.files.trace_reader import read_trace
+from ipadmm.files.traces.reader import read_trace
 from ipadmm_checks import audit
 from ipadmm_checks.findings import all_of
 from ipadmm_checks.oracle import suite

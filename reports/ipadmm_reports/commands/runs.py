@@ -6,8 +6,8 @@ from typing import Any
 
 from ipadmm import Case, InputError, Rule, State, load_case, solve
 from ipadmm.errors import within
-from ipadmm.files.start import read_start
-from ipadmm.files.trace import check_trace_name, write_trace
+from ipadmm.files.traces.start import read_start
+from ipadmm.files.traces.writer import check_trace_name, write_trace
 from ipadmm.files.writing import prepare_folder
 from ipadmm.linalg.arrays import as_positive
 from ipadmm.linalg.precision import arithmetic

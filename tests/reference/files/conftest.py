@@ -6,7 +6,7 @@ from scipy import sparse
 
 from ipadmm import load_case
 from ipadmm.errors import InputError
-from ipadmm.files.array_files import read_reference
+from ipadmm.files.arrays.references import read_reference
 
 _CLASSES = {"float64": "double", "float32": "single", "bool": "logical", "complex128": "double"}
 

@@ -13,8 +13,8 @@ import scipy.io
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from ipadmm.files import mat73
-from ipadmm.files.array_files import read_mat
+from ipadmm.files.arrays import mat73
+from ipadmm.files.arrays.references import read_mat
 
 M = np.array([[1, 0, 2, 0], [0, 100, 0, 0], [3, 0, 0, 4], [0, 5, 0, 0], [0, 0, 0, 0], [6, 0, 7, 0]])
 MATLAB_FILES = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from ipadmm import load_case
 from ipadmm.errors import InputError
-from ipadmm.files.case_file import NONSMOOTH, SMOOTH, case_from_table, parse_table
-from ipadmm.files.case_writer import to_toml
+from ipadmm.files.cases.case_file import NONSMOOTH, SMOOTH, case_from_table, parse_table
+from ipadmm.files.cases.case_writer import to_toml
 from ipadmm.parameters.rules import RULES
 
 INF = math.inf

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from ipadmm import Case, load_case
 from ipadmm.errors import InputError
-from ipadmm.files import mat73
-from ipadmm.files.array_files import read_reference
-from ipadmm.files.trace_reader import read_trace
-from ipadmm.trace import Trace
+from ipadmm.files.arrays import mat73
+from ipadmm.files.arrays.references import read_reference
+from ipadmm.files.traces.reader import read_trace
+from ipadmm.files.traces.trace import Trace
 
 WORDS = [
     *(b"", b"0", b"-1", b"2.5", b"1e308", b"1e99", b"1e-320", b"99999999999", b"nan", b"inf"),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from ipadmm.files import limits
-from ipadmm.files.delimited import read_delimited
+from ipadmm.files.arrays.delimited import read_delimited
 
 MATRIX = [[1.5, -2], [0.001, 1234.25]]
 

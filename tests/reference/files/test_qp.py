@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from ipadmm import load_case
-from ipadmm.files.qps import parse_qps
+from ipadmm.files.cases.qps import parse_qps
 
 INF = math.inf
 # The twins hold up to 7e-13 for some zero bounds, so their error is not only relative.

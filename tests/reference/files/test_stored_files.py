@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from ipadmm import load_case
-from ipadmm.files.array_files import read_reference
-from ipadmm.files.start import read_start
-from ipadmm.files.trace_reader import read_trace
+from ipadmm.files.arrays.references import read_reference
+from ipadmm.files.traces.reader import read_trace
+from ipadmm.files.traces.start import read_start
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm.problem import Problem
 

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from ipadmm import Method, Problem, solve
-from ipadmm.files.start import read_start
-from ipadmm.files.trace import write_trace
-from ipadmm.files.trace_reader import read_trace, trace_from_arrays
+from ipadmm.files.traces.reader import read_trace, trace_from_arrays
+from ipadmm.files.traces.start import read_start
+from ipadmm.files.traces.writer import write_trace
 from ipadmm.functions.nonsmooth import L1
 from ipadmm.functions.smooth import Quadratic
 from ipadmm.linalg.precision import DOUBLE, arithmetic

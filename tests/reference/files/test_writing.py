@@ -7,7 +7,7 @@ import pytest
 
 from ipadmm import Problem, solve
 from ipadmm.errors import InputError
-from ipadmm.files.trace import write_trace
+from ipadmm.files.traces.writer import write_trace
 from ipadmm.files.writing import replacing, write_files
 
 FAILURES = [

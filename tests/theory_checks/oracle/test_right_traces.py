@@ -8,7 +8,7 @@ from scipy.sparse.linalg import cg
 import foreign
 import ipadmm
 from ipadmm import L1, InputError, Linearized, Method, Problem, Quadratic, State
-from ipadmm.files.trace import write_trace
+from ipadmm.files.traces.writer import write_trace
 from ipadmm_checks import audit
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ipadmm.errors import SubproblemError, unknown
-from ipadmm.files.case_writer import to_toml
+from ipadmm.files.cases.case_writer import to_toml
 from ipadmm.linalg.spectrum import largest, smallest
 from ipadmm.solver import solve
 from ipadmm_checks.claims import CLAIMS

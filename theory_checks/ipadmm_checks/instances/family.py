@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ipadmm.errors import InputError, unknown
-from ipadmm.files.case_file import NONSMOOTH, SMOOTH
+from ipadmm.files.cases.case_file import NONSMOOTH, SMOOTH
 from ipadmm.linalg.arrays import as_count, as_positive
 
 FORMS = ("zero", "linearized", "diagonal", "general")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.case import Case
 from ipadmm.errors import InputError
-from ipadmm.files.case_file import case_from_table, read_nonsmooth, read_smooth
+from ipadmm.files.cases.case import Case
+from ipadmm.files.cases.case_file import case_from_table, read_nonsmooth, read_smooth
 from ipadmm.linalg.arrays import Vector
 from ipadmm.method import Method
 from ipadmm.problem import Problem

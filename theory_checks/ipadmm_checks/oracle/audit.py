@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipadmm.errors import InputError
-from ipadmm.files.trace_reader import read_trace, trace_from_arrays
+from ipadmm.files.traces.reader import read_trace, trace_from_arrays
+from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import EPS, Vector, as_nonnegative, as_positive, is_finite
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.run.display import Tabular
 from ipadmm.state import Iterate, State, checked_start
-from ipadmm.trace import Trace
 from ipadmm_checks.findings import Finding, Steps, Verdict
 from ipadmm_checks.oracle import full_trace
 from ipadmm_checks.oracle.diagnosis import Cause

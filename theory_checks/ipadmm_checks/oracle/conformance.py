@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ipadmm.errors import InputError, unknown
-from ipadmm.files.case_writer import to_toml
+from ipadmm.files.cases.case_writer import to_toml
+from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import Vector, as_count, is_finite, to_dense
 from ipadmm.method import Method
 from ipadmm.problem import Problem
-from ipadmm.trace import Trace
 from ipadmm_checks.definitions import Operators
 from ipadmm_checks.instances.choices import Choices, shrink
 from ipadmm_checks.instances.family import Family

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ipadmm.errors import InputError
+from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import as_positive
 from ipadmm.method import Method
 from ipadmm.parameters.rules import Rule
 from ipadmm.parameters.terms import Linearized
 from ipadmm.problem import Problem
 from ipadmm.state import State
-from ipadmm.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from ipadmm.case import Case
 from ipadmm.errors import InputError, within
-from ipadmm.files.case_file import case_from_table
-from ipadmm.files.trace import SUFFIXES
-from ipadmm.files.trace_reader import read_trace
+from ipadmm.files.cases.case import Case
+from ipadmm.files.cases.case_file import case_from_table
+from ipadmm.files.traces.reader import read_trace
+from ipadmm.files.traces.writer import SUFFIXES
 from ipadmm.files.writing import write_files
 from ipadmm.linalg.arrays import norm
 from ipadmm.linalg.precision import DOUBLE

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ipadmm.errors import InputError, unknown, within
-from ipadmm.files.array_files import read_reference
+from ipadmm.files.arrays.references import read_reference
+from ipadmm.files.arrays.sparse_entries import from_entries
 from ipadmm.files.numerals import numeral
 from ipadmm.files.reading import shown
-from ipadmm.files.sparse_entries import from_entries
 from ipadmm.linalg.arrays import as_counts, as_vector
 from ipadmm.linalg.sparse_matrix import is_sparse
 

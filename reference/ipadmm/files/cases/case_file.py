@@ -8,14 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.case import Case
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files import limits
-from ipadmm.files.method_table import check_shapes
-from ipadmm.files.method_table import read_method as read_method
+from ipadmm.files.cases.case import Case
+from ipadmm.files.cases.method_table import check_shapes
+from ipadmm.files.cases.method_table import read_method as read_method
+from ipadmm.files.cases.tables import (
+    check_format,
+    described,
+    folded,
+    lookup,
+    read_arrays,
+    with_keys,
+)
 from ipadmm.files.reading import read_text
 from ipadmm.files.syntax import parse_table as parse_table
-from ipadmm.files.tables import check_format, described, folded, lookup, read_arrays, with_keys
 from ipadmm.functions import losses, nonsmooth, norms, sets, smooth
 from ipadmm.linalg.arrays import as_count, as_vector
 from ipadmm.problem import Problem

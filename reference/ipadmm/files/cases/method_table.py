@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ipadmm.errors import InputError, unknown, within
-from ipadmm.files.array_files import names_a_file
+from ipadmm.files.arrays.references import names_a_file
+from ipadmm.files.cases.tables import SPARSE_KEYS, described, folded, lookup, read_arrays, with_keys
 from ipadmm.files.numerals import numeral
-from ipadmm.files.tables import SPARSE_KEYS, described, folded, lookup, read_arrays, with_keys
 from ipadmm.linalg.arrays import as_counts, as_number
 from ipadmm.method import Method
 from ipadmm.parameters.rules import RULES, Rule

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ipadmm.case import Case
+from ipadmm.files.cases.case import Case
 from ipadmm.functions.losses import SquaredHinge
 from ipadmm.functions.nonsmooth import L1, Box, Nonnegative
 from ipadmm.functions.smooth import Quadratic

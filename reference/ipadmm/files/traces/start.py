@@ -5,10 +5,10 @@ from typing import Any
 
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
+from ipadmm.files.cases.tables import check_format, described, lookup
 from ipadmm.files.numerals import not_a_number, numeral
 from ipadmm.files.reading import read_text
 from ipadmm.files.syntax import parse_table
-from ipadmm.files.tables import check_format, described, lookup
 from ipadmm.linalg.precision import Arithmetic
 from ipadmm.problem import Problem
 from ipadmm.state import State, initial_state

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ipadmm.case import Case
 from ipadmm.errors import InputError, within
-from ipadmm.files.array_files import listed, read_mat
-from ipadmm.files.qps import parse_qps
+from ipadmm.files.arrays.references import listed, read_mat
+from ipadmm.files.cases.case import Case
+from ipadmm.files.cases.qps import parse_qps
 from ipadmm.files.reading import read_text
 from ipadmm.functions.nonsmooth import Box
 from ipadmm.functions.smooth import Quadratic

@@ -15,8 +15,8 @@ import numpy as np
 
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
+from ipadmm.files.arrays.sparse_entries import COMPLEX, from_compressed, from_entries
 from ipadmm.files.reading import shown
-from ipadmm.files.sparse_entries import COMPLEX, from_compressed, from_entries
 from ipadmm.linalg.arrays import Vector
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}

@@ -8,9 +8,9 @@ import numpy as np
 
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files import limits
+from ipadmm.files.arrays.sparse_entries import COMPLEX, from_entries
 from ipadmm.files.numerals import number
 from ipadmm.files.reading import numbered_lines, shown
-from ipadmm.files.sparse_entries import COMPLEX, from_entries
 
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 # The factor with which an entry is mirrored.

@@ -9,21 +9,21 @@ import numpy as np
 
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
-from ipadmm.files.array_files import DELIMITED, listed, read_mat, read_npz
-from ipadmm.files.method_table import check_shapes, read_method
+from ipadmm.files.arrays.references import DELIMITED, listed, read_mat, read_npz
+from ipadmm.files.arrays.sparse_entries import COMPLEX
+from ipadmm.files.cases.method_table import check_shapes, read_method
+from ipadmm.files.cases.tables import check_format, folded, lookup
 from ipadmm.files.numerals import significant_digits
 from ipadmm.files.reading import read_text
-from ipadmm.files.sparse_entries import COMPLEX
-from ipadmm.files.start import as_numeral, read_point
 from ipadmm.files.syntax import parse_table
-from ipadmm.files.tables import check_format, folded, lookup
-from ipadmm.files.trace import FORMAT
-from ipadmm.files.trace_columns import read_columns
+from ipadmm.files.traces.columns import read_columns
+from ipadmm.files.traces.start import as_numeral, read_point
+from ipadmm.files.traces.trace import Trace
+from ipadmm.files.traces.writer import FORMAT
 from ipadmm.linalg.arrays import EPS, Vector
 from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method
 from ipadmm.parameters.rules import Rule
-from ipadmm.trace import Trace
 
 Sizes = tuple[int, int, int]
 Restarts = tuple[tuple[int, int, Method], ...]

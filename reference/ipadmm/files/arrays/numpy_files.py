@@ -11,8 +11,8 @@ import numpy as np
 
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
+from ipadmm.files.arrays.sparse_entries import from_compressed, from_entries, spread
 from ipadmm.files.reading import shown
-from ipadmm.files.sparse_entries import from_compressed, from_entries, spread
 from ipadmm.linalg.arrays import Vector
 
 _HEADER_BYTES = 2**14

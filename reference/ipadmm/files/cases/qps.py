@@ -9,9 +9,9 @@ import numpy as np
 
 from ipadmm.errors import InputError, unknown
 from ipadmm.files import limits
+from ipadmm.files.arrays.sparse_entries import from_entries
 from ipadmm.files.numerals import number
 from ipadmm.files.reading import numbered_lines, shown
-from ipadmm.files.sparse_entries import from_entries
 
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
 _READ = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")

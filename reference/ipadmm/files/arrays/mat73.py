@@ -13,10 +13,10 @@ from typing import Any
 
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
-from ipadmm.files.mat import NOT_AN_ARRAY, as_text
-from ipadmm.files.numpy_files import parse_npz
+from ipadmm.files.arrays.mat import NOT_AN_ARRAY, as_text
+from ipadmm.files.arrays.numpy_files import parse_npz
+from ipadmm.files.arrays.sparse_entries import COMPLEX, from_compressed
 from ipadmm.files.reading import shown
-from ipadmm.files.sparse_entries import COMPLEX, from_compressed
 
 SECONDS = 60.0
 _BYTES_A_SECOND = 2**20

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from ipadmm.errors import InputError, unknown, within
-from ipadmm.files.delimited import read_delimited
-from ipadmm.files.mat import parse_mat
-from ipadmm.files.mat73 import is_mat73, read_mat73
-from ipadmm.files.matrix_market import read_matrix_market
-from ipadmm.files.numpy_files import (
+from ipadmm.files.arrays.delimited import read_delimited
+from ipadmm.files.arrays.mat import parse_mat
+from ipadmm.files.arrays.mat73 import is_mat73, read_mat73
+from ipadmm.files.arrays.matrix_market import read_matrix_market
+from ipadmm.files.arrays.numpy_files import (
     SPARSE_PARTS,
     is_sparse_archive,
     parse_npy,
     parse_npz,
     sparse_archive,
 )
+from ipadmm.files.arrays.sparse_entries import COMPLEX
 from ipadmm.files.reading import read_bytes, read_text, shown
-from ipadmm.files.sparse_entries import COMPLEX
 
 DELIMITED = (".csv", ".tsv", ".txt")
 _REFERENCE = re.compile(

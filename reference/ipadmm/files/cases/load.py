@@ -4,11 +4,11 @@ import os
 from difflib import get_close_matches
 from pathlib import Path
 
-from ipadmm.builtin import BUILT_IN, built_in_case
-from ipadmm.case import Case
 from ipadmm.errors import InputError, unknown, within
-from ipadmm.files.case_file import read_case_file
-from ipadmm.files.qp import read_qp, read_qps
+from ipadmm.files.cases.builtin import BUILT_IN, built_in_case
+from ipadmm.files.cases.case import Case
+from ipadmm.files.cases.case_file import read_case_file
+from ipadmm.files.cases.qp import read_qp, read_qps
 
 _READERS = {
     ".toml": read_case_file,

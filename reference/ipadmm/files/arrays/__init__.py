@@ -1,0 +1,1 @@
+"""The arrays that a case file names, one module for each format."""

@@ -1,0 +1,1 @@
+"""A problem with its method and start: from a case file, a QP file or a built-in name."""

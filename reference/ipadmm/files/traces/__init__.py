@@ -1,0 +1,1 @@
+"""A run's iterates, written and read."""
