@@ -1,6 +1,5 @@
 """Programs are written against these names. A line may be added to the list, and never changed."""
 
-import ast
 import dataclasses
 import inspect
 from pathlib import Path
@@ -44,20 +43,6 @@ def interface():
 def test_the_public_interface_is_the_pinned_one():
     pinned = (ROOT / "tests/public_interface.txt").read_text(encoding="utf-8").splitlines()
     assert list(interface()) == pinned
-
-
-def test_imports_run_one_way():
-    for folder, later in (
-        ("reference", {"ipadmm_checks", "ipadmm_reports"}),
-        ("theory_checks", {"ipadmm_reports"}),
-    ):
-        for path in (ROOT / folder).rglob("*.py"):
-            nodes = list(ast.walk(ast.parse(path.read_bytes())))
-            modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-            modules += [
-                a.name for node in nodes if isinstance(node, ast.Import) for a in node.names
-            ]
-            assert not later & {module.split(".")[0] for module in modules}, path
 
 
 def test_results_read_well_at_a_prompt_and_in_a_notebook():

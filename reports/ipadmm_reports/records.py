@@ -56,8 +56,8 @@ def claim_record(finding: Finding) -> Record:
 
 def check_record(case: Case, verification: Verification) -> Record:
     certificate = verification.certificate
-    S, T = certificate._operators.S, certificate._operators.T
-    chosen = certificate._parameters
+    S, T = certificate.workings.operators.S, certificate.workings.operators.T
+    chosen = certificate.workings.parameters
     return {
         "format": FORMAT,
         "case": case.name,

@@ -176,7 +176,10 @@ def test_an_interior_point_that_disagrees_with_the_ends(monkeypatch, at_most):
     finding = certificate.claims["b.M_g"]
     if at_most == 1:
         assert facts(finding) == ("holds", "exact", 1e-20, "between decided ends")
-        assert (certificate.alpha, certificate._parameters.alpha) == ((0.625, 0.75), F(11, 16))
+        assert (certificate.alpha, certificate.workings.parameters.alpha) == (
+            (0.625, 0.75),
+            F(11, 16),
+        )
     else:
         assert (certificate.part_b, certificate.alpha) == ("violated", None)
         assert finding.detail.endswith("to T would meet it")
@@ -210,12 +213,12 @@ def test_intervals_of_eta(build, S, T, eta):
     certificate = build(S, T)
     assert (certificate.eta, certificate.part_a) == (eta, "holds" if eta else "violated")
     low, high = eta or (0, 0.5)
-    assert certificate._parameters.eta == (low + high) / 2
+    assert certificate.workings.parameters.eta == (low + high) / 2
 
 
 def test_the_run_is_checked_with_an_alpha_that_suits_the_condition_that_holds():
-    assert scalar(-1.125, -1.25)._parameters.alpha == 0.75
-    assert scalar(-1.375, -0.75)._parameters.alpha == 1
+    assert scalar(-1.125, -1.25).workings.parameters.alpha == 0.75
+    assert scalar(-1.375, -0.75).workings.parameters.alpha == 1
 
 
 @pytest.mark.parametrize(("tau", "lowest"), [(0.5, F(1, 3)), (1.5, F(9, 10))])
@@ -259,7 +262,7 @@ def test_theorem_5_1_needs_more_than_part_b():
 )
 def test_one_block(S, tau, verdict, alpha):
     certificate = one_block(S, tau)
-    assert (certificate.alm, certificate._parameters.alm_alpha) == (verdict, alpha)
+    assert (certificate.alm, certificate.workings.parameters.alm_alpha) == (verdict, alpha)
     claims = certificate.claims
     assert (claims["alm.tau"].verdict == "holds") == (tau < 2)
     assert (claims["alm.tau"].margin, claims["alm.f"].margin) == (2 - tau, 2 + S)

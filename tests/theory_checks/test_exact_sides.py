@@ -329,7 +329,7 @@ def tight(request):
     """A run whose certificate has to choose α < 1, and that α, confirmed to be admissible."""
     run = two_blocks(request.param, "tight")
     certificate = certify(run.problem, run.method)
-    alpha = certificate._parameters.alpha
+    alpha = certificate.workings.parameters.alpha
     assert alpha < 1
     assert run.m.meets_part_b(alpha)
     return run, certificate, alpha
@@ -363,7 +363,7 @@ def test_series(tight):
             row["ergodic_gap"], row["ergodic_bound"] = exact.ergodic(k, alpha, probe)
         defined = {name: column[k] for name, column in series.items() if not np.isnan(column[k])}
         assert defined == {name: close(value) for name, value in row.items()}
-    assert monitor._summable == close(sum(map(exact.summand, FROM_0)))
+    assert monitor.movement == close(sum(map(exact.summand, FROM_0)))
 
 
 def least_slack(*pairs):
@@ -372,7 +372,7 @@ def least_slack(*pairs):
 
 def test_a_segment_judges_each_claim_on_its_own_sides_and_range_of_k(tight):
     run, certificate, alpha = tight
-    m, exact, w, eta = run.m, run.exact, run.m.solution, certificate._parameters.eta
+    m, exact, w, eta = run.m, run.exact, run.m.solution, certificate.workings.parameters.eta
     solution = given_point(run.problem, bridge.state(m, w), DOUBLE)
     wanted = set(CONCLUSIONS) - {"alm.descent"}
     segment = Segment(run.setting, certificate, wanted, solution, run.states[0])
@@ -418,10 +418,10 @@ def test_a_segment_takes_its_kkt_constant_at_the_certified_alpha(rho, largest):
     m = rational.two_blocks(ABOVE_1, "scalar")
     m = rational.with_metrics(m, m.P, rho * rational.identity(2))
     certificate = certify(bridge.problem(m), bridge.method(m))
-    alpha = certificate._parameters.alpha
+    alpha = certificate.workings.parameters.alpha
     assert m.meets_part_b(alpha)
     ratios = m.kkt_ratios(alpha, split=True)
     assert max(ratios) == ratios[largest]
-    setting = Setting(certificate._operators, DOUBLE)
+    setting = Setting(certificate.workings.operators, DOUBLE)
     segment = Segment(setting, certificate, {"rate.kkt"}, None, bridge.state(m, m.start))
     assert close(ratios[largest]) == segment.C

@@ -73,7 +73,7 @@ def test_conditions_agree_with_exact_elimination(seed):
     if shifts:
         assert certified(shifted(data, **shifts)).alpha is not None
     else:
-        assert exact.admits(certificate._parameters.alpha)
+        assert exact.admits(certificate.workings.parameters.alpha)
         definite = sign(exact.H_f(sum(map(F, certificate.alpha)) / 2)) == 1
         assert (certificate.claims["nonergodic.H_f"].verdict == "holds") == definite
 

@@ -64,7 +64,7 @@ def verify(
     for key, claim in CLAIMS.items():
         if "kkt_point" in claim.hypotheses and found["kkt_point"].verdict == "violated":
             found[key] = Finding(key, "not_applicable", detail="needs kkt_point")
-    found["a.summable"] = summability(certificate, run, monitor._summable)
+    found["a.summable"] = summability(certificate, run, monitor.movement)
     claims = {key: found[key] for key in CLAIMS}
     verdict, summary = judge(certificate, claims, run, tol, refusal)
     return Verification(verdict, summary, certificate, run, claims, monitor.series)

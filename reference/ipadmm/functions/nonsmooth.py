@@ -41,6 +41,10 @@ class Nonsmooth(ABC):
     def prox(self, x: Vector, step: Any) -> Vector:
         """argmin over u of value(u) + ‖u - x‖² / (2·step)."""
 
+    def one_or_each(self, steps: Vector) -> Any:
+        """What `prox` can take of a step for each entry: all of them, or else the largest."""
+        return steps if self.separable else steps.max()
+
     def check_size(self, size: int) -> None:  # noqa: B027
         """Raise InputError if a function with no `size` cannot take this one."""
 

@@ -59,7 +59,7 @@ class Lookout:
         t, gain, leaks = 1e3 * _FAR * reach, -dot(d, c), 0.0
         for block, x, units in zip(self._blocks, points, self._units, strict=True):
             slope = block.adjoint @ d
-            metric = units**2 if block.nonsmooth.separable else np.max(units) ** 2
+            metric = block.nonsmooth.one_or_each(units**2)
             moved = block.project(x - slope * t / metric)
             e = (x - moved) * metric / t if t else slope
             gain += dot(slope - e, moved) + dot(e, x)

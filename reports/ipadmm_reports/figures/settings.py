@@ -17,7 +17,7 @@ def settings_plots(certificate: Certificate) -> list[Plot]:
 
 def _spectra(certificate: Certificate) -> Iterator[Plot]:
     figure, axes = new_axes("position in the spectrum", log_y=False)
-    ops, note = certificate._operators, ""
+    ops, note = certificate.workings.operators, ""
     for name, operator, colour, marker in ("S", ops.S, BLUE, "o"), ("T", ops.T, ORANGE, "x"):
         if operator.n == 0:
             continue
@@ -42,7 +42,7 @@ def _spectra(certificate: Certificate) -> Iterator[Plot]:
 
 def _intervals(certificate: Certificate) -> Iterator[Plot]:
     figure, axes = new_axes("", log_y=False)
-    ops = certificate._operators
+    ops = certificate.workings.operators
     rows = (
         (1, certificate.alpha, (min(float(ops.tau / ops.nu), 1.0), 1.0), "]"),
         (0, certificate.eta, (0.0, 0.5), ")"),

@@ -35,6 +35,15 @@ class Parameters:
 
 
 @dataclass(frozen=True, eq=False)
+class Workings:
+    """What a certificate was worked out from, which the monitor and the figures go on to use."""
+
+    operators: Operators
+    parameters: Parameters
+    tester: Definiteness
+
+
+@dataclass(frozen=True, eq=False)
 class Certificate(Tabular):
     """The verdicts on each theorem's conditions, summability and the existence of a solution aside.
 
@@ -49,14 +58,17 @@ class Certificate(Tabular):
     alpha: Interval | None
     eta: Interval | None
     claims: dict[str, Finding] = field(repr=False)
-    _parameters: Parameters = field(repr=False)
-    _operators: Operators = field(repr=False)
-    _tester: Definiteness = field(repr=False)
+    _workings: Workings = field(repr=False)
 
     @property
     def method(self) -> Method:
         """The resolved method that was tested."""
-        return self._operators.method
+        return self._workings.operators.method
+
+    @property
+    def workings(self) -> Workings:
+        """For ipadmm's own packages. It is not part of the public interface."""
+        return self._workings
 
 
 def certify(problem: Problem, method: Method | None = None) -> Certificate:
@@ -89,7 +101,7 @@ def _fixed_conditions(ops: Operators) -> Iterator[tuple[str, SelfAdjoint, bool, 
 class _Examiner:
     def __init__(self, ops: Operators, earlier: Certificate | None) -> None:
         self.ops, self.earlier = ops, earlier
-        self.tester = Definiteness(earlier._tester if earlier else None)
+        self.tester = earlier.workings.tester.successor() if earlier else Definiteness()
         self.found: dict[str, Finding] = {}
         self.parameters = Parameters()
 
@@ -109,8 +121,8 @@ class _Examiner:
             all_of(claims[key].verdict for key in keys) for keys in (PART_A, PART_B, ALM, SHARP)
         )
         alm = alm if ops.one_block else "not_applicable"
-        private = self.parameters, ops, self.tester
-        return Certificate(part_a, part_b, alm, sharp, alpha, eta, claims, *private)
+        workings = Workings(ops, self.parameters, self.tester)
+        return Certificate(part_a, part_b, alm, sharp, alpha, eta, claims, workings)
 
     def add(self, finding: Finding) -> None:
         self.found[finding.id] = finding

@@ -22,15 +22,18 @@ from ipadmm_checks.findings import weakest
 _BOUNDED_LIMIT = 2000
 _QUICK_LIMIT = 40
 
+Known = dict[tuple[int, frozenset[tuple[Term, Fraction]]], Sign]
+
 
 class Definiteness:
     """Decides, and remembers: many conditions share an operator."""
 
-    def __init__(self, earlier: "Definiteness | None" = None) -> None:
-        """From an `earlier` one, the signs of single terms carry over."""
-        self._known: dict[tuple[int, frozenset[tuple[Term, Fraction]]], Sign] = {}
-        if earlier:
-            self._known = {key: sign for key, sign in earlier._known.items() if len(key[1]) == 1}
+    def __init__(self, known: Known | None = None) -> None:
+        self._known = known or {}
+
+    def successor(self) -> "Definiteness":
+        """For another method on the same problem: the signs of single terms carry over."""
+        return Definiteness({key: sign for key, sign in self._known.items() if len(key[1]) == 1})
 
     def decide(self, operator: SelfAdjoint, *, strict: bool) -> Sign:
         """Enough of the sign to settle ≻ 0 if `strict`, and ⪰ 0 if not, if that can be done."""

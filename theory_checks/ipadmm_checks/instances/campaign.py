@@ -121,7 +121,7 @@ def _summary(instance: Instance, monitor: Monitor | None) -> Summary:
     summary: Summary = {"counts": {"drawn": 1}, "claims": {}, "counterexample": None}
     if monitor is None:
         return summary
-    ops = monitor.certificate._operators
+    ops = monitor.certificate.workings.operators
     ends = [(smallest(M).value, largest(M).value, M.rounding) for M in (ops.S, ops.T) if M.n]
     summary["counts"] |= {
         "instances": 1,

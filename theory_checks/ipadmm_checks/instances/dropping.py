@@ -63,7 +63,7 @@ def fails_alone(certificate: Certificate, drop: str) -> bool:
         return False
     if drop == "b.tau":
         # No α is in range then. The nearest thing is α = 1.
-        ops, decide = certificate._operators, certificate._tester.decide
+        ops, decide = certificate.workings.operators, certificate.workings.tester.decide
         for key, at, strict in ("b.H_f", H_f, False), ("b.M_g", M_g, True):
             verdicts[key] = decide(at(ops, Fraction(1)), strict=strict).verdict(strict=strict)
     return set(verdicts.values()) == {"holds"}

@@ -113,7 +113,7 @@ class _Side:
         function = read_nonsmooth(plain(self.nonsmooth), _HERE)
         steps = self.units**2 / self.frame.cost
         v = self.choose.array(label, self.units.shape, (*ENTRIES, 3, -4)) * self.units
-        x = function.prox(v, steps if function.separable else steps[0])
+        x = function.prox(v, function.one_or_each(steps))
         return x, (v - x) / steps
 
     def plant(self) -> Vector:

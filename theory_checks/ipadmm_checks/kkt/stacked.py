@@ -66,7 +66,9 @@ class Stacked:
 
     def prox(self, w: Vector, steps: Vector) -> Vector:
         pairs = zip(self.split(w), self.split(steps), strict=True)
-        images = [b.nonsmooth.prox(part, _step(b, step)) for (b, part), (_, step) in pairs]
+        images = [
+            b.nonsmooth.prox(part, b.nonsmooth.one_or_each(step)) for (b, part), (_, step) in pairs
+        ]
         return arithmetic_of(w).array(np.concatenate(images))
 
     def hessian(self, w: Vector) -> Any:
@@ -76,7 +78,7 @@ class Stacked:
     def prox_jacobian(self, w: Vector, steps: Vector) -> Any:
         pairs = zip(self.split(w), self.split(steps), strict=True)
         parts = [
-            prox_jacobian(b.nonsmooth, part, _step(b, step), dense=self.direct)
+            prox_jacobian(b.nonsmooth, part, b.nonsmooth.one_or_each(step), dense=self.direct)
             for (b, part), (_, step) in pairs
         ]
         return self._diagonal([as_operator(part) for part in parts])
@@ -89,7 +91,3 @@ class Stacked:
             return np.concatenate([p @ v for p, (_, v) in zip(parts, self.split(w), strict=True)])
 
         return LinearOperator((self.n, self.n), apply, dtype=np.float64)
-
-
-def _step(block: Block, steps: Vector) -> Any:
-    return steps if block.nonsmooth.separable else steps[0]

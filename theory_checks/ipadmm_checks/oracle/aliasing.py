@@ -32,7 +32,7 @@ def _aliasing(parts: Parts, side: Side) -> Iterator[Fault]:
         "signs are lost": np.abs,
         "negative entries are lost": lambda x: np.maximum(x, 0),
         "input minus output gives zero": np.zeros_like,
-        "the prox is applied twice": lambda x: p.prox(x, steps if p.separable else steps[0]),
+        "the prox is applied twice": lambda x: p.prox(x, p.one_or_each(steps)),
     }
 
     def spoilt(outcome: Callable[[Vector], Vector], centre: Vector, slope: Vector) -> Vector:
@@ -53,7 +53,7 @@ def _aliasing(parts: Parts, side: Side) -> Iterator[Fault]:
     def in_place(centre: Vector, slope: Vector) -> Vector:
         v = centre - steps * slope
         for i in range(len(v)):
-            v[i] = p.prox(v, steps[0])[i]
+            v[i] = p.prox(v, p.one_or_each(steps))[i]
         return v
 
     if side.block.size <= _SWEEP_LIMIT:

@@ -128,7 +128,7 @@ def _monitored(judges: Judges, states: Sequence[State], marks: Sequence[Mark]) -
     )
     # The theory starts inside the domain. A solver need not, and is there one step later.
     first = 0 if problem.objective(states[0].x, states[0].y) < np.inf else 1
-    monitor._k = first
+    monitor.k = first
     for row in range(first, max((mark.row for mark in marks), default=0) + 1):
         try:
             if row > first and row - 1 in plan.changes:

@@ -296,7 +296,7 @@ def with_prox_step(parts: Parts, side: Side, factor: Vector | float) -> Stepper:
     wrong = factor * steps
 
     def argmin(centre: Vector, slope: Vector) -> Vector:
-        return p.prox(centre - steps * slope, wrong if p.separable else wrong[0])
+        return p.prox(centre - steps * slope, p.one_or_each(wrong))
 
     return side.with_argmin(parts, argmin)
 

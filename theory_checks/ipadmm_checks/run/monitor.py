@@ -61,7 +61,8 @@ class Monitor:
         self._segment: Segment | None = None
         self._kkt: dict[Arithmetic, KKTPoint] = {}
         self._arithmetic = DOUBLE
-        self._k = 0
+        self.k = 0
+        """The number of the latest iterate. Set it first if the run does not count from 0."""
         self._broken = False
         self._latest: State
         self._coarsest: np.finfo[Any] | None = None
@@ -85,7 +86,7 @@ class Monitor:
         if self._segment is None:
             self._begin(state)
             return
-        k, self._k = self._k, self._k + 1
+        k, self.k = self.k, self.k + 1
         if self._broken:
             return
         if block := _outside(self._problem, state):
@@ -131,7 +132,8 @@ class Monitor:
         return self._history.series()
 
     @property
-    def _summable(self) -> float:
+    def movement(self) -> float:
+        """The sum that Theorem 4.1(a) needs to be finite, over the present segment."""
         return self._segment.summable if self._segment else 0.0
 
     def _over_all_segments(self, finding: Finding) -> Finding:
@@ -208,13 +210,15 @@ class Monitor:
         wanted = {claim for claim in self._selected if self._obstacle(claim) is None}
         self._latest = start
         underflow = float(self._coarsest.smallest_normal) if self._coarsest else 0.0
-        setting = Setting(certificate._operators, self._arithmetic, self._accuracy(), underflow)
+        setting = Setting(
+            certificate.workings.operators, self._arithmetic, self._accuracy(), underflow
+        )
         solution = self._solution(self._arithmetic)
         self._segment = Segment(setting, certificate, wanted, solution, self._weighted(start))
 
     def _obstacle(self, claim: str) -> Finding | None:
         """Why a claim cannot be tested. A claim whose hypotheses fail is never a pass."""
-        one_block = self.certificate._operators.one_block
+        one_block = self.certificate.workings.operators.one_block
         if claim == ("step.y" if one_block else "alm.descent"):
             reason = "there is no y" if one_block else "there are two blocks"
             return Finding(claim, "not_applicable", detail=reason)

@@ -62,11 +62,11 @@ class Argument:
     def __sub__(self, other: "Argument") -> "Argument":
         return Argument(self.setting, self.block, self.vector - other.vector, (self, other))
 
-    def _image(self, matrix: Any, gain: float) -> Blurred:
+    def image(self, matrix: Any, gain: float) -> Blurred:
         key = id(matrix)
         if key not in self._images:
             if self._parents:
-                first, second = (parent._image(matrix, gain) for parent in self._parents)
+                first, second = (parent.image(matrix, gain) for parent in self._parents)
                 self._images[key] = first - second
             else:
                 self._images[key] = self.setting.product(matrix, gain, self.vector)
@@ -76,12 +76,12 @@ class Argument:
         """Mv, whether the term is M or MᵀM."""
         if term.matrix is None:
             return self.vector
-        return self._image(term.matrix, term.magnitude ** (0.5 if term.gram else 1))
+        return self.image(term.matrix, term.magnitude ** (0.5 if term.gram else 1))
 
     @property
     def mapped(self) -> Blurred:
         """Ax, or By."""
-        return self._image(self.block.matrix, self.block.gain)
+        return self.image(self.block.matrix, self.block.gain)
 
     def squared(self, operator: SelfAdjoint) -> Rounded:
         """‖v‖²_M = ⟨v, Mv⟩."""

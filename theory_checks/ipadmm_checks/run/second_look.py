@@ -38,7 +38,7 @@ def look_again(
     segment: Segment, certificate: Certificate, claims: list[str], solution: KKTPoint | None
 ) -> dict[str, Outcome]:
     """New outcomes for the segment's last step. `solution` has DIGITS digits."""
-    precise, ops = arithmetic(DIGITS), certificate._operators
+    precise, ops = arithmetic(DIGITS), certificate.workings.operators
     plain = replace(ops.method, weights=None, x_solver=None, y_solver=None)
     setting, count = Setting(ops, precise), min(segment.k, 2)
     scheme = Scheme(ops.problem, plain, digits=DIGITS)

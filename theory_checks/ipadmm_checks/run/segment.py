@@ -39,7 +39,7 @@ class Segment:
         solution: KKTPoint | None,
         start: State,
     ) -> None:
-        ops, chosen = setting.ops, certificate._parameters
+        ops, chosen = setting.ops, certificate.workings.parameters
         self.setting, self.wanted = setting, wanted
         self.a, self.b = definitions.part_a(ops, chosen.eta), definitions.part_b(ops, chosen.alpha)
         self.alm, self.sharp = definitions.alm(ops, chosen.alm_alpha), definitions.sharp(ops)
