@@ -22,3 +22,9 @@ def data():
     if not folder:
         pytest.skip("IPADMM_DATA does not name a folder with the Maros-Mészáros problems")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """Small inputs that were once misread or misjudged."""
+    return Path(__file__).with_name("cases")

@@ -30,7 +30,7 @@ def interface():
     for module in ipadmm, ipadmm_checks, ipadmm_checks.strategies:
         for name in module.__all__:
             value = getattr(module, name)
-            plain = not callable(value) or name in ("InputError", "SubproblemError")
+            plain = not callable(value) or name.endswith(("Error", "Warning"))
             yield f"{module.__name__}.{name}{'' if plain else signature(value)}"
     for owner, names in METHODS.items():
         yield from (f"{owner.__name__}.{name}{signature(getattr(owner, name))}" for name in names)

@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. The modules behind them are not.
 """
 
-from ipadmm.errors import InputError, SubproblemError
+from ipadmm.errors import InputError, InputWarning, SubproblemError
 from ipadmm.files.cases.case import Case
 from ipadmm.files.cases.load import load_case
 from ipadmm.functions.adapters import PyProximal
@@ -22,9 +22,10 @@ from ipadmm.solver import Result, solve
 from ipadmm.state import Restart, State
 
 __all__ = [
-    "L1", "AffineSet", "Box", "Case", "ElasticNet", "GroupL1", "Huber", "InputError", "L1Ball",
-    "L2Ball", "L2Norm", "LeastSquares", "Linearized", "LogSumExp", "Logistic", "Method",
-    "Nonnegative", "NuclearNorm", "PSDCone", "Problem", "PyProximal", "Quadratic", "Restart",
-    "Result", "Rule", "Scheme", "SecondOrderCone", "SeparableSum", "Simplex", "SquaredHinge",
-    "State", "SubproblemError", "Sum", "Zero", "iterate", "load_case", "solve", "step",
+    "L1", "AffineSet", "Box", "Case", "ElasticNet", "GroupL1", "Huber", "InputError",
+    "InputWarning", "L1Ball", "L2Ball", "L2Norm", "LeastSquares", "Linearized", "LogSumExp",
+    "Logistic", "Method", "Nonnegative", "NuclearNorm", "PSDCone", "Problem", "PyProximal",
+    "Quadratic", "Restart", "Result", "Rule", "Scheme", "SecondOrderCone", "SeparableSum",
+    "Simplex", "SquaredHinge", "State", "SubproblemError", "Sum", "Zero", "iterate", "load_case",
+    "solve", "step",
 ]  # fmt: skip

@@ -13,6 +13,10 @@ class SubproblemError(InputError):
     """A subproblem of the iteration is not convex, or has no minimiser."""
 
 
+class InputWarning(UserWarning):
+    """Data that was used, though perhaps not as it was meant. The message gives the fix."""
+
+
 def unknown(what: str, word: object, known: Collection[str]) -> InputError:
     """An error that suggests the nearest known word, or lists them all."""
     lowered = {name.lower(): name for name in known}

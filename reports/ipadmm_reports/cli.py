@@ -1,6 +1,5 @@
 """The command line. The numerical packages load only when a command runs, so --help is quick."""
 
-import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,12 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from ipadmm_reports.failures import Commands, explained
+
 if TYPE_CHECKING:
     from ipadmm_reports.commands.common import Output
 
 app = typer.Typer(
     help="The majorized ADMM with indefinite proximal terms, and a checker of its theory.",
-    epilog="Exit codes: 0 solved or holds, 1 not solved or violated, 2 bad input, 3 undecided.",
+    epilog="Exit codes: 0 solved or holds, 1 not solved or violated, 2 bad input, 3 undecided, "
+    "4 could not finish.",
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -70,19 +73,10 @@ def _words(context: typer.Context) -> Iterator[str]:
 def _running(
     context: typer.Context, as_json: bool, folder: Path | None = None
 ) -> Iterator["Output"]:
-    from ipadmm.errors import InputError
-    from ipadmm_reports.commands.common import Output
-    from ipadmm_reports.records import FORMAT
+    with explained(as_json):
+        from ipadmm_reports.commands.common import Output
 
-    try:
         yield Output(as_json, folder, tuple(_words(context)))
-    except (InputError, MemoryError) as error:
-        message = str(error) if isinstance(error, InputError) else f"out of memory: {error}"
-        printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
-        typer.echo(f"error: {printable}", err=True)
-        if as_json:
-            typer.echo(json.dumps({"format": FORMAT, "error": message}))
-        raise typer.Exit(2) from None
 
 
 def _version(asked: bool) -> None:

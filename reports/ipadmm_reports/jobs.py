@@ -14,12 +14,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
 from ipadmm.errors import InputError
-from ipadmm.files.writing import prepare_folder, replacing
+from ipadmm.files.writing import check_writable, replacing
+from ipadmm_reports.console import Console
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ def results(
     pieces: Sequence[Piece], folder: Path | None, executor: Executor | None, label: str
 ) -> Generator[Any, None, None]:
     """Yield each piece's result, in order. Closing the generator cancels what has not begun."""
-    if folder:
-        prepare_folder(folder)
+    if folder and pieces:
+        check_writable(pieces[0].path(folder))
     done = {i: saved[0] for i, piece in enumerate(pieces) if (saved := _load(piece, folder))}
     waiting = [i for i in range(len(pieces)) if i not in done]
     futures: dict[Future[Any], int] = {}

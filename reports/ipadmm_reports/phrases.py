@@ -80,10 +80,15 @@ def _restarts(restarts: list[Record]) -> str:
 
 
 def run(record: Record) -> list[tuple[str, str]]:
+    label, value = "Objective", record["objective"]
+    if record["maximum"] is not None:
+        reached = record["status"] == "converged" and not record.get("not_convex")
+        label, value = "Maximum" if reached else "Objective, to be maximised", record["maximum"]
+    caveat = "; the problem is not convex" if record.get("not_convex") else ""
     return [
-        ("Status", record["status"]),
+        ("Status", record["status"] + caveat),
         ("Steps", f"{record['iterations']}{_restarts(record['restarts'])}"),
-        ("Objective", number(record["objective"], 10)),
+        (label, number(value, 10)),
         ("Relative KKT residual", number(record["kkt_residual"], 3)),
         ("Relative duality gap", number(record["duality_gap"], 3)),
     ]
@@ -125,7 +130,10 @@ def comparison(methods: list[Record]) -> Table:
     for i, record in enumerate(methods, start=1):
         facts, result = dict(settings(record)), record["run"] or {}
         steps = [str(result.get("iterations", "")), str(len(result.get("restarts", [])))]
-        outcome = [result.get("status", "refused"), *steps, number(result.get("objective"), 10)]
+        value = number(result.get("objective"), 10)
+        if result.get("maximum") is not None:
+            value = f"{number(result['maximum'], 10)} (maximised)"
+        outcome = [result.get("status", "refused"), *steps, value]
         rows.append(
             [str(i), record["case"], facts["σ, τ"], facts["S"], record["verdict"], *outcome]
         )

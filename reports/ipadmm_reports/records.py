@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipadmm import Case, InputError, Method, Result
+from ipadmm.files.cases.case import Maximisation
 from ipadmm.files.traces.writer import method_record, restart_record
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
@@ -18,7 +19,7 @@ FORMAT = 1
 Record = dict[str, Any]
 
 
-def solve_record(result: Result) -> Record:
+def solve_record(case: Case, result: Result) -> Record:
     # In mpmath, an exact zero may be a plain number. It must print like the others.
     real = arithmetic_of(result.x).real
     return {
@@ -26,6 +27,7 @@ def solve_record(result: Result) -> Record:
         "status": result.status,
         "iterations": result.iterations,
         "objective": real(result.objective),
+        "maximum": 0 - real(result.objective) if isinstance(case, Maximisation) else None,
         "kkt_residual": real(result.kkt_residual),
         "duality_gap": real(result.duality_gap),
         "x": result.x,
@@ -75,7 +77,7 @@ def check_record(case: Case, verification: Verification) -> Record:
         "spectra": {"S": _ends(S), "T": _ends(T)},
         "spectral_radius": _radius(case, certificate.method),
         "rates": {name: asdict(rate) for name, rate in verification.rates.items()},
-        "run": solve_record(verification.run) if verification.run else None,
+        "run": solve_record(case, verification.run) if verification.run else None,
         "claims": [claim_record(finding) for finding in verification.claims.values()],
     }
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from ipadmm_reports import phrases
+from ipadmm_reports.console import Console
 from ipadmm_reports.records import Record
 
 _COLOURS = {"holds": "green", "violated": "red", "undecided": "yellow", "not_applicable": "dim"}

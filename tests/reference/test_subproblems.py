@@ -1,6 +1,7 @@
 """Each way of solving a subproblem, against a planted minimiser, and each refusal."""
 
 import tracemalloc
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 
 import ipadmm as ip
 from ipadmm import Method, Problem, Scheme, SubproblemError, solve
+from ipadmm.linalg import factorisation
 from ipadmm.subproblems.direct import SplitSubproblem
 from ipadmm_checks import verify
 
@@ -173,3 +175,18 @@ def test_neither_solver_nor_checker_forms_a_dense_square(storage):
         tracemalloc.stop()
     assert checked.certificate.part_b == checked.verdict == "holds"
     assert peak < n * n * 8 / 4
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc() at line 173"),
+        RuntimeError("Not enough memory to perform factorization."),
+        SystemError("gstrf was called with invalid arguments"),
+    ],
+)
+def test_a_failed_allocation_says_nothing_of_definiteness(monkeypatch, error):
+    assert factorisation.factorise(sparse.csr_array(np.ones((2, 2)))) is None
+    monkeypatch.setattr(factorisation, "splu", Mock(side_effect=error))
+    with pytest.raises(MemoryError, match="sparse factorisation of size 2"):
+        factorisation.factorise(sparse.csr_array(np.eye(2)))

@@ -13,11 +13,12 @@ def _refuse(constant):
 
 @pytest.fixture
 def ipadmm(tmp_path, monkeypatch):
-    """Run a command in an empty folder. A traceback fails the test."""
+    """Run a command in an empty folder. An unexpected exception fails the test."""
     monkeypatch.chdir(tmp_path)
 
     def run(*words):
         result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+        assert "a fault in ipadmm" not in result.stderr, result.stderr
         record = json.loads(result.stdout, parse_constant=_refuse) if "--json" in words else None
         return SimpleNamespace(
             code=result.exit_code, out=result.stdout, err=result.stderr, json=record

@@ -1,13 +1,19 @@
 """The one place where a file's bytes are read, and decoded as text."""
 
 import codecs
+import gzip
+import io
 import stat
-from collections.abc import Iterator
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ipadmm.errors import InputError
 from ipadmm.files import limits
 
+_GZIP = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,8 +45,10 @@ def read_bytes(path: Path, limit: int = limits.BINARY_BYTES, *, first: int | Non
 
 
 def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
-    """Text in any usual encoding, with any kind of line end."""
+    """Text in any usual encoding, with any kind of line end, and perhaps compressed by gzip."""
     data = read_bytes(path, limit)
+    if data.startswith(_GZIP):
+        data = _expanded(data, limit)
     encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -53,6 +61,26 @@ def read_text(path: Path, limit: int = limits.TEXT_BYTES) -> str:
         raise InputError("is not text; if it is a workbook or an archive, export its numbers")
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _expanded(data: bytes, limit: int) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            # Seeking expands and discards, so the size is known before the memory is taken.
+            if stream.seek(limit + 1) > limit:
+                raise InputError(f"expands to more than the limit of {limit:,} bytes")
+            stream.seek(0)
+            data = stream.read()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"not a readable gzip file ({shown(str(error), 120)})") from None
+    if not data:
+        raise InputError("the file is empty")
+    return data
+
+
+def suffix_of(path: Path) -> str:
+    """In lower case, and that of "H.csv" for "H.csv.gz"."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -82,3 +110,20 @@ def shown(text: str, most: int = 60) -> str:
     """A piece of a file as a message may quote it: short, and harmless to a terminal."""
     clipped = text if len(text) <= most else text[:most] + "..."
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in clipped)
+
+
+def listed(names: Iterable[str]) -> str:
+    return shown(", ".join(names), 200) or "nothing"
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Around a library's reader, which may signal a damaged file with almost any exception."""
+    try:
+        # An NPY header from Python 2, for one, is read correctly with a warning.
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"not a readable {kind} file ({shown(str(error), 120)})") from None

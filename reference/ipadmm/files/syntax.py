@@ -22,7 +22,12 @@ _LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:[\w-]++|{_STRING})[ \t]*+){{{limits.NES
 _TOO_DEEP = f"its lists or tables are nested too deeply; the limit is {limits.NESTING}"
 
 
+def is_json(text: str) -> bool:
+    return re.match(r"\s*+\{", text) is not None
+
+
 def parse_table(text: str, *, json_syntax: bool) -> dict[str, Any]:
+    limits.check_bytes(len(text), limits.TABLE_BYTES)
     if _LONG_NUMBER.search(text):
         raise InputError(f"a number has more digits than the limit of {limits.DIGITS:,}")
     if not json_syntax and _LONG_KEY.search(text):

@@ -11,8 +11,7 @@ from typing import BinaryIO
 from ipadmm.errors import InputError
 
 
-def prepare_folder(folder: Path) -> None:
-    """Call it before long work, so that a wrong path is found at once."""
+def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -20,26 +19,47 @@ def prepare_folder(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A stream that replaces `path` once it is complete. A failure leaves the old file whole."""
-    prepare_folder(path.parent)
+def writing(path: Path) -> Iterator[None]:
+    """Blame a failure of the disk on this file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
+    """The file that `path` stands for, and a temporary name beside it."""
+    _make_folder(path.parent)
     # A link stays a link, and the file behind it is replaced.
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.partial")
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path}: cannot be written: it is a folder or a device")
+        with writing(path):
+            if target.exists() and not target.is_file():
+                raise InputError(f"{path}: cannot be written: it is a folder or a device")
+            yield target, partial
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def check_writable(path: Path) -> None:
+    """Call it before long work, so that a wrong path or a full disk is found at once."""
+    with _draft(path) as (_, partial), partial.open("xb") as stream:
+        stream.write(b"\n")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream that replaces `path` once it is complete. A failure leaves the old file whole."""
+    with _draft(path) as (target, partial):
         with partial.open("xb") as stream:
             with suppress(OSError):
                 shutil.copymode(target, partial)
             yield stream
             _sync(stream)
         partial.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -1,6 +1,8 @@
 """Factorisations of positive definite operators."""
 
+import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,6 +15,17 @@ from ipadmm.linalg.precision import DOUBLE, arithmetic_of
 Solve = Callable[[Vector], Vector]
 
 
+def sparse_lu(matrix: Any, **options: Any) -> Any:
+    """SuperLU's factors, or None if the matrix is singular."""
+    try:
+        return splu(sparse.csc_array(matrix), **options)
+    except (RuntimeError, SystemError) as error:
+        # SuperLU reports a failed allocation with either type, and in many words.
+        if re.search("alloc|memory|invalid arguments", str(error), re.I):
+            raise MemoryError(f"a sparse factorisation of size {matrix.shape[0]:,}") from error
+        return None
+
+
 def factorise(matrix: Explicit) -> Solve | None:
     """A solver in doubles, or None unless the matrix is positive definite beyond rounding."""
     floor = 16 * EPS * matrix.shape[0] ** 0.5 * abs(matrix.diagonal())
@@ -23,15 +36,11 @@ def factorise(matrix: Explicit) -> Solve | None:
             return None
         definite = (factor[0].diagonal() ** 2 > floor).all()
         return (lambda b: linalg.cho_solve(factor, b, check_finite=False)) if definite else None
-    try:
-        # Pivots from the diagonal alone make this an LDLᵀ, whose D has the signs of the spectrum.
-        lu = splu(
-            sparse.csc_array(matrix),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            options={"SymmetricMode": True},
-        )
-    except RuntimeError:
+    # Pivots from the diagonal alone make this an LDLᵀ, whose D has the signs of the spectrum.
+    lu = sparse_lu(
+        matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+    )
+    if lu is None:
         return None
     definite = np.array_equal(lu.perm_r, lu.perm_c) and (lu.U.diagonal()[lu.perm_c] > floor).all()
     return lu.solve if definite else None

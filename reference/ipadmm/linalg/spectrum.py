@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from ipadmm.linalg.arrays import Vector, norm
+from ipadmm.linalg.arrays import EPS, Vector, norm
 from ipadmm.linalg.lanczos import Eigenpair, lanczos
-from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.operators import IDENTITY, SelfAdjoint
 
 # Up to this size, forming the matrix is cheap and its eigenvalues are more reliable than Lanczos's.
 DENSE_LIMIT = 500
@@ -30,6 +30,16 @@ def largest(operator: SelfAdjoint, seed: int = 0, tolerance: float = 1e-3) -> Ei
 def smallest(operator: SelfAdjoint, seed: int = 0, tolerance: float = 1e-3) -> Eigenpair:
     pair = largest(-operator, seed, tolerance)
     return pair._replace(value=0.0 - pair.value)
+
+
+def negative_eigenvalue(operator: SelfAdjoint) -> float | None:
+    """The smallest eigenvalue, if it is further below zero than rounding explains."""
+    if all(weight > 0 and (term.gram or term is IDENTITY) for term, weight in operator.rounded):
+        return None
+    lowest = smallest(operator).value
+    noise = operator.rounding + operator.n * EPS * operator.magnitude
+    exact = operator.is_diagonal and len(operator.terms) == 1
+    return lowest if lowest < (0 if exact else -noise) else None
 
 
 def upper_estimate(operator: SelfAdjoint, tolerance: float = 1e-3) -> float:

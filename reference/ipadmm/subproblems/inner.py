@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ipadmm.errors import SubproblemError
 from ipadmm.functions.jacobian import DENSE_LIMIT, as_operator, prox_jacobian
 from ipadmm.functions.nonsmooth import Nonsmooth
 from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, dot, norm, to_dense
-from ipadmm.linalg.factorisation import in_any_precision
+from ipadmm.linalg.factorisation import in_any_precision, sparse_lu
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
 from ipadmm.linalg.sparse_matrix import is_sparse
@@ -104,7 +104,8 @@ class InnerSubproblem:
             system = (
                 sparse.diags_array(1 + _SOFTNESS - J) + sparse.diags_array(steps * J) @ self.matrix
             )
-            return splu(sparse.csc_array(system)).solve
+            # Without a factorisation Newton's step is zero, and gradient steps go on.
+            return lu.solve if (lu := sparse_lu(system)) else np.zeros_like
         J = np.diag(J) if J.ndim == 1 else J
         system = (1 + _SOFTNESS) * np.eye(len(J)) - J + steps[:, None] * (J @ self.matrix)
         return partial(lu_solve, lu_factor(system, check_finite=False), check_finite=False)

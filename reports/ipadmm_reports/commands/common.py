@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ipadmm.files.writing import prepare_folder
+from ipadmm.files.writing import check_writable
 from ipadmm_reports.records import Record, to_json
 
 EXIT_CODES = {"holds": 0, "violated": 1, "undecided": 3}
@@ -19,9 +19,11 @@ class Output:
     folder: Path | None
     words: tuple[str, ...]
 
-    def prepare(self) -> None:
+    def prepare(self, *names: str) -> None:
+        """Before the work starts, test that these files can be written: by default, a report's."""
         if self.folder:
-            prepare_folder(self.folder)
+            for name in names or ("index.html", "report.json", "figures/lyapunov.png"):
+                check_writable(self.folder / name)
 
     @property
     def command(self) -> str:

@@ -19,6 +19,7 @@ Workers = tuple[int, str | None]
 
 def run_falsify(instances: int, options: dict[str, Any], workers: Workers, output: Output) -> int:
     assert output.folder is not None
+    output.prepare("falsify.json")
     with executor_for(*workers) as executor:
         found = falsify(instances, folder=output.folder / "pieces", executor=executor, **options)
     record = provenance(output.command) | options | found
@@ -69,6 +70,7 @@ def run_paper(sizes: list[str], options: dict[str, Any], workers: Workers, outpu
 
     assert output.folder is not None
     chosen = _sizes(sizes)
+    output.prepare()
     with executor_for(*workers) as executor:
         rows = tables.reproduce(
             chosen, folder=output.folder / "pieces", executor=executor, **options

@@ -53,7 +53,7 @@ def run_suite(answers: Path | None, options: dict[str, Any], output: Output) -> 
     record: records.Record = {"format": records.FORMAT, "suite": suite.VERSION}
     if answers is None:
         assert output.folder is not None
-        output.prepare()
+        output.prepare("suite.json")
         record["cases"] = suite.export(output.folder)
         facts = [
             ("Suite", str(suite.VERSION)),

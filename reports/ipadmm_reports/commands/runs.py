@@ -1,16 +1,19 @@
 """`solve`, `check`, `report`, `compare` and `map`."""
 
+import warnings
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ipadmm import Case, InputError, Rule, State, load_case, solve
+from ipadmm import Case, InputError, InputWarning, Quadratic, Rule, Sum, load_case, solve
 from ipadmm.errors import within
+from ipadmm.files.cases.case import Maximisation
 from ipadmm.files.traces.start import read_start
-from ipadmm.files.traces.writer import check_trace_name, write_trace
-from ipadmm.files.writing import prepare_folder
+from ipadmm.files.traces.writer import TraceWriter
 from ipadmm.linalg.arrays import as_positive
 from ipadmm.linalg.precision import arithmetic
+from ipadmm.linalg.spectrum import negative_eigenvalue
 from ipadmm_checks import Verification, verify
 from ipadmm_checks.findings import all_of
 from ipadmm_reports import phrases, records, terminal
@@ -45,18 +48,39 @@ class Options:
 
 def solve_case(source: str, options: Options, trace: Path | None, output: Output) -> int:
     case = options.load(source)
-    states: list[State] = []
-    if trace:
-        check_trace_name(trace)
-        prepare_folder(trace.parent)
-    with within(source):
-        callback = states.append if trace else None
-        result = solve(case.problem, case.method, case.start, callback=callback, **options.stopping)
-    if trace:
-        write_trace(trace, states, result)
-    record = records.solve_record(result)
+    with ExitStack() as stack:
+        writer = stack.enter_context(TraceWriter(trace)) if trace else None
+        with within(source):
+            callback = writer.add if writer else None
+            result = solve(
+                case.problem, case.method, case.start, callback=callback, **options.stopping
+            )
+        if writer:
+            writer.finish(result)
+    record = records.solve_record(case, result)
+    record["not_convex"] = _concavity(case)
+    if record["not_convex"]:
+        warnings.warn(f"{source}: {record['not_convex']}", InputWarning, stacklevel=1)
     output.show(record, lambda: terminal.show_run(record))
     return 0 if result.status in ("converged", "completed") else 1
+
+
+def _concavity(case: Case) -> str | None:
+    """A quadratic is the one function that a file can state and that need not be convex."""
+    for key in "fg":
+        function = getattr(case.problem, key)
+        terms = function.terms if isinstance(function, Sum) else [function]
+        if any(isinstance(term, Quadratic) for term in terms):
+            block = case.problem.x_block if key == "f" else case.problem.y_block
+            lowest = negative_eigenvalue(function.known_bounds[0].sized(block.size))
+            sign, side = (-1, "negative") if isinstance(case, Maximisation) else (1, "positive")
+            if lowest is not None:
+                return (
+                    f"the quadratic term of {key} (a QP's P) is not {side} semidefinite: it has "
+                    f"the eigenvalue {sign * lowest:.3g}. The problem is not convex, so a point "
+                    "that the run converges to is stationary, and need not be optimal"
+                )
+    return None
 
 
 def _verified(source: str, case: Case, options: Options, assume: list[str]) -> Verification:

@@ -37,7 +37,7 @@ def array(tmp_path):
     """Read a reference to a file in the test's folder, as a dense array."""
 
     def array(reference):
-        value = read_reference(reference, tmp_path)
+        value = read_reference(reference, tmp_path)[0].array
         return value.toarray() if sparse.issparse(value) else value
 
     return array
@@ -65,9 +65,12 @@ def write_mat73(path, variables, finish=lambda file: None):
     """The layout that MATLAB's save -v7.3 writes."""
     import h5py
 
-    with h5py.File(path, "w", userblock_size=512) as file:
+    def fill(file, variables):
         for name, value in variables.items():
-            if sparse.issparse(value):
+            if isinstance(value, dict):
+                node, kind = file.create_group(name), "struct"
+                fill(node, value)
+            elif sparse.issparse(value):
                 node, kind, value = file.create_group(name), "double", sparse.csc_array(value)
                 node.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
                 node["jc"] = value.indptr.astype("u8")
@@ -88,6 +91,9 @@ def write_mat73(path, variables, finish=lambda file: None):
                     node = file.create_dataset(name, data=np.array(value.shape, "u8"))
                     node.attrs["MATLAB_empty"] = np.uint8(1)
             node.attrs["MATLAB_class"] = np.bytes_(kind)
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        fill(file, variables)
         finish(file)
     with path.open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\2IM")

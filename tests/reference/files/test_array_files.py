@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from ipadmm.files.arrays import mat73
-from ipadmm.files.arrays.references import read_mat
+from ipadmm.files.arrays.formats import read_file
 
 M = np.array([[1, 0, 2, 0], [0, 100, 0, 0], [3, 0, 0, 4], [0, 5, 0, 0], [0, 0, 0, 0], [6, 0, 7, 0]])
 MATLAB_FILES = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
@@ -62,15 +62,43 @@ def test_files_that_matlab_wrote_agree_with_scipy():
     for path in [*paths, MATLAB_FILES / "logical_sparse.mat", MATLAB_FILES / "big_endian.mat"]:
         with warnings.catch_warnings(action="ignore"):
             expected = scipy.io.loadmat(path, spmatrix=False)
-        arrays = read_mat(path)
-        assert set(arrays) == {name for name in expected if not name.startswith("__")}
-        for name, value in arrays.items():
+        archive = read_file(path)
+        assert set(archive.names) == {name for name in expected if not name.startswith("__")}
+        for name in (name for name in archive.names if expected[name].dtype != object):
+            value = archive.read(name)
             if sparse.issparse(expected[name]):
                 assert_array_equal(value.toarray(), expected[name].toarray())
             else:
-                assert_array_equal(
-                    value, None if expected[name].dtype == object else expected[name]
-                )
+                assert_array_equal(value, expected[name])
+
+
+def test_structs_that_matlab_wrote(refusal):
+    paths = list(MATLAB_FILES.glob("teststructnest_*.mat"))
+    if not paths:
+        pytest.skip("SciPy was installed without its test data")
+    for path in paths:
+        expected = scipy.io.loadmat(path, simplify_cells=True)["teststructnest"]
+        archive = read_file(path)
+        assert archive.read("teststructnest.one").item() == expected["one"]
+        assert archive.read("teststructnest.two.three").item() == expected["two"]["three"]
+    for path in MATLAB_FILES.glob("teststructarr_*.mat"):
+        assert "an array of structs" in refusal(read_file(path).read, "teststructarr.one")
+
+
+@pytest.mark.parametrize("version", ["6", "7", "7.3"])
+def test_a_field_of_a_struct(request, tmp_path, array, refusal, version):
+    """As the SuiteSparse collection ships its matrices."""
+    problem = {"name": "M", "A": sparse.csc_array(M * 1.0), "aux": {"b": M[:, :1]}}
+    if version == "7.3":
+        request.getfixturevalue("save73")(tmp_path / "d.mat", {"Problem": problem})
+    else:
+        problem["notes"] = np.array([1, "a"], object)
+        scipy.io.savemat(tmp_path / "d.mat", {"Problem": problem}, do_compression=version == "7")
+    assert_array_equal(array("d.mat:Problem.A"), M)
+    assert_array_equal(array("d.mat:Problem.aux.b"), M[:, :1])
+    assert 'is a struct; write "Problem.FIELD"' in refusal(array, "d.mat")
+    assert 'did you mean "A"?' in refusal(array, "d.mat:Problem.a")
+    assert 'A: is no struct, so it has no field "b"' in refusal(array, "d.mat:Problem.A.b")
 
 
 def test_an_hdf5_file_that_matlab_wrote():
@@ -78,18 +106,20 @@ def test_an_hdf5_file_that_matlab_wrote():
     path = MATLAB_FILES / "testhdf5_7.4_GLNX86.mat"
     if not path.exists():
         pytest.skip("SciPy was installed without its test data")
-    assert_array_equal(read_mat(path)["testdouble"], [np.pi / 4 * np.arange(9)])
+    assert_array_equal(read_file(path).read("testdouble"), [np.pi / 4 * np.arange(9)])
 
 
 def test_mat73(tmp_path, save73):
     variables = {"M": M.astype("u1"), "sparse": sparse.csc_array(M * 1.0), "mask": M > 2}
     variables |= {"zeros": sparse.csc_array((3, 2)), "empty": np.zeros((0, 3)), "text": "σ = 1"}
-    arrays = read_mat(save73(tmp_path / "d.mat", variables, lambda f: f.create_group("struct")))
+    archive = read_file(save73(tmp_path / "d.mat", variables, lambda f: f.create_group("other")))
+    assert set(archive.names) == {*variables, "other"}
+    arrays = {name: archive.read(name) for name in variables}
     assert_array_equal(arrays["M"], M)
     assert_array_equal(arrays["sparse"].toarray(), M)
     assert_array_equal(arrays["mask"], M > 2)
     assert arrays["zeros"].toarray().tolist() == [[0, 0]] * 3
-    assert (arrays["empty"].size, arrays["text"].item(), arrays["struct"]) == (0, "σ = 1", None)
+    assert (arrays["empty"].size, arrays["text"].item()) == (0, "σ = 1")
 
 
 @pytest.mark.parametrize(
@@ -123,13 +153,13 @@ def test_mat73_refusals(tmp_path, save73, array, write, refusal, name, cause):
 
 def test_mat73_without_h5py(monkeypatch, fixtures, refusal):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    assert "pip install h5py" in refusal(read_mat, fixtures / "qp_v73.mat")
+    assert "pip install h5py" in refusal(read_file, fixtures / "qp_v73.mat")
 
 
 def test_mat73_gives_up_on_a_reader_that_does_not_finish(monkeypatch, fixtures, refusal):
     pytest.importorskip("h5py")
     monkeypatch.setattr(mat73, "SECONDS", -1.0)
-    assert "had not finished" in refusal(read_mat, fixtures / "qp_v73.mat")
+    assert "had not finished" in refusal(read_file, fixtures / "qp_v73.mat")
 
 
 @pytest.mark.parametrize("layout", [np.array, sparse.coo_array])
@@ -152,6 +182,9 @@ def test_matrix_market_by_hand(write, array):
     write("b.mtx", "%%MatrixMarket matrix array real general\n1 2\n 1D-3\n% remark\n-Inf\n")
     assert array("a.mtx").tolist() == [[0, 1], [1, 1]]
     assert array("b.mtx").tolist() == [[0.001, -np.inf]]
+    write("c.mtx", "%%MatrixMarket matrix coordinate integer general\n1 2 2\n1.0 1 +1.5\n1\t2 .5 ")
+    write("d.mtx", "%%MatrixMarket matrix array real general\n0 2\n")
+    assert (array("c.mtx").tolist(), array("d.mtx").shape) == ([[1.5, 0.5]], (0, 2))
 
 
 @pytest.mark.parametrize(
@@ -164,6 +197,12 @@ def test_matrix_market_by_hand(write, array):
         ("coordinate real general\n2 2 1\n0 1 1", "count from 1"),
         ("coordinate real general\n2 2 1\n1 1 1,5", 'line 3: "1,5" is not a number'),
         ("coordinate real symmetric\n2 2 2\n1 2 1\n2 1 1", "on both sides of the diagonal"),
+        ("coordinate real general\n2 2 2\n\n1 1 1\n% c\n1 3 1", "line 6: column index out of"),
+        ("coordinate real general\n2 2 1\n1 1 1.5 7", "line 3: has 4 numbers"),
+        ("coordinate real general\n2 2 1\n1.5 1 1", '"1.5" is not a whole number'),
+        ("coordinate real general\n2 2 1\n1 1 1e", '"1e" is not a number'),
+        ("array real symmetric\n2 2\n1\n2", "ends after 2 of its 3 entries"),
+        ("array real skew-symmetric\n1 1\n1\n2\n3", "line 3: is beyond the 0 entries"),
         ("coordinate real symmetric\n2 3 0", "is square"),
         ("coordinate real general\n2 2 99999999999\n", "the limit is 268,435,456"),
         ("coordinate real general\n99999999999 2 0\n", "the limit is 10,000,000"),
@@ -195,16 +234,16 @@ def test_nothing_is_unpickled(tmp_path, array, refusal):
 def test_refusals_by_name(tmp_path, write, array, case, refusal):
     arrays = {"Hess": M, "z": M * 1j, "gap": M * np.nan, "word": "text"}
     np.savez(tmp_path / "d.npz", **arrays)
-    scipy.io.savemat(tmp_path / "d.mat", arrays | {"s": {"a": 1}})
+    scipy.io.savemat(tmp_path / "d.mat", arrays | {"s": np.array([1, "a"], object)})
     for name in "d.npz", "d.mat":
         assert 'did you mean "Hess"?' in refusal(array, f"{name}:hess")
         assert f'write "{name}:NAME"; it holds Hess, z' in refusal(array, name)
         assert "is complex" in refusal(array, f"{name}:z")
         assert "holds text" in refusal(array, f"{name}:word")
         assert "A contains NaN" in refusal(case, f'A = "{name}:gap"')
-    assert "s: is a cell, a struct" in refusal(array, "d.mat:s")
-    write("octave.mat", "# Created by Octave\n# name: H\n")
-    assert "save with the option -v7" in refusal(array, "octave.mat:H")
+    assert "s: is a cell" in refusal(array, "d.mat:s")
+    write("octave.mat", b"Octave-1-L\0\1")
+    assert "save it as text, or with -v7" in refusal(array, "octave.mat:H")
     write("two.npy", 2 * (npy_header((1,)) + bytes(8)))
     assert "takes 8 bytes, but 144 are there" in refusal(array, "two.npy")
     parts = {"format": "csr", "shape": [1, 1], "data": [1], "indptr": [0, 1]}

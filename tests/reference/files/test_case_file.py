@@ -11,8 +11,9 @@ from scipy import sparse
 
 from ipadmm import load_case
 from ipadmm.errors import InputError
-from ipadmm.files.cases.case_file import NONSMOOTH, SMOOTH, case_from_table, parse_table
+from ipadmm.files.cases.case_file import NONSMOOTH, SMOOTH, case_from_table
 from ipadmm.files.cases.case_writer import to_toml
+from ipadmm.files.syntax import parse_table
 from ipadmm.parameters.rules import RULES
 
 INF = math.inf
@@ -238,7 +239,7 @@ def test_what_is_no_case_file(tmp_path, write, refusal):
     assert "is a folder" in refusal(load_case, tmp_path / "folder.toml")
     assert "the limit is 268,435,456" in refusal(load_case, tmp_path / "huge.toml")
     assert "the file is empty" in refusal(load_case, write("empty.toml", ""))
-    assert "a file ending in .toml" in refusal(load_case, "case.yaml")
+    assert "a case file (.toml, .json)" in refusal(load_case, write("case.yaml", "A: 1"))
     assert 'did you mean "sparse-qp"' in refusal(load_case, "sparse_qp")
 
 

@@ -66,7 +66,7 @@ def outcome(folder, reference, data):
             return isinstance(load_case(path), Case)
         if reference.startswith(("trace", "point")):
             return isinstance(read_trace(path, (2, 1, 1)), Trace)
-        return read_reference(reference, folder).dtype == float
+        return all(r.array.dtype == float for r in read_reference(reference, folder))
     except InputError as error:
         return path.name in str(error)
 
@@ -76,11 +76,16 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("damaged")
 
 
+pytestmark = pytest.mark.filterwarnings("ignore::ipadmm.InputWarning")
+
+
 @pytest.mark.parametrize(
     "reference",
     [
         *("case.toml", "case.json", "qp.qps", "qp.mat", "H.csv", "H.mtx", "H.npy"),
         *("arrays.npz:H", "sparse.npz", "arrays.mat:sparse", "arrays_v4.mat:sparse"),
+        *("octave.txt:Problem.A", "octave.txt:cube", "octave.txt:tenths", "H.libsvm", "H.csv.gz"),
+        *("struct.mat:Problem.A", "qp_quadprog.mat"),
         *("trace.npz", "trace.mat", "trace.csv", "point.json"),
     ],
 )

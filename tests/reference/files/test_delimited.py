@@ -39,7 +39,7 @@ MATRIX = [[1.5, -2], [0.001, 1234.25]]
     ],
 )
 def test_the_same_matrix(text):
-    assert read_delimited(text).tolist() == MATRIX
+    assert read_delimited(text)[0].array.tolist() == MATRIX
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -49,7 +49,7 @@ def test_as_a_spreadsheet_saves_it(write, array, encoding):
 
 
 def test_infinities_and_long_fortran_exponents():
-    values = read_delimited("Inf\n-Infinity\n+inf\n0.25-100\n").ravel().tolist()
+    values = read_delimited("Inf\n-Infinity\n+inf\n0.25-100\n")[0].array.ravel().tolist()
     assert values == [math.inf, -math.inf, math.inf, 0.25e-100]
 
 
@@ -61,7 +61,7 @@ def test_infinities_and_long_fortran_exponents():
 def test_whatever_numpy_writes(matrix, delimiter, header):
     text = io.StringIO()
     np.savetxt(text, matrix, delimiter=delimiter, header=header)
-    assert read_delimited(text.getvalue()).tolist() == matrix.tolist()
+    assert read_delimited(text.getvalue())[0].array.tolist() == matrix.tolist()
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_whatever_numpy_writes(matrix, delimiter, header):
         ("1.234;5\n2.500;6", '"1.234" may be 1234 or 1.234'),
         ("1,5;2\n1.234;3", "differ in their mark"),
         ('"1,234.5",2', '"1,234.5" is not a number'),
-        ("0,1\n1.5,2.0", "may be the header that pandas writes"),
+        ("0,1\n3,4,5", "line 2 has 3 entries, but the one before has 2"),
         ("1,,3\n4,5,6", "line 1, column 2: the cell is empty"),
         (",2,3\n4,5,6", "line 1, column 1: the cell is empty"),
         ('1\n""\n3', "line 2 has 0 entries"),

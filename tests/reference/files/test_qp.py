@@ -6,7 +6,7 @@ import scipy.io
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from ipadmm import load_case
+from ipadmm import InputWarning, load_case, solve
 from ipadmm.files.cases.qps import parse_qps
 
 INF = math.inf
@@ -84,6 +84,56 @@ def test_an_empty_p_is_an_lp(qp):
 def test_mat_refusals(qp, refusal, changes, cause):
     assert "qp.mat: " in (message := refusal(lambda: qp(**changes)))
     assert cause in message
+
+
+def test_an_array_that_is_not_used_is_named(qp):
+    with pytest.warns(InputWarning, match="qp.mat: lower, m not used"):
+        assert qp(lower=[0, 0], n=2, m=[5, 6]).sizes == (2, 1, 1)
+
+
+def solved(tmp_path, **arrays):
+    scipy.io.savemat(tmp_path / "qp.mat", arrays)
+    case = load_case(tmp_path / "qp.mat")
+    return solve(case.problem, case.method, tol=1e-9)
+
+
+QUADPROG = {"H": [[1, -1], [-1, 2]], "f": [-2, -6]}
+NONE = np.zeros((0, 0))
+
+
+@pytest.mark.parametrize(
+    ("arrays", "x"),
+    [
+        (QUADPROG, [10, 8]),
+        (QUADPROG | dict.fromkeys(["A", "b", "Aeq", "beq", "lb", "ub"], NONE), [10, 8]),
+        ({"P": [[1, -1], [0, 2]], "q": [-2, -6]}, [10, 8]),
+        ({"P": 2, "q": -6, "A": np.zeros((0, 1)), "l": NONE, "u": NONE}, [3]),
+        (QUADPROG | {"A": [[1, 1], [-1, 2], [2, 1]], "b": [2, 2, 3]}, [2 / 3, 4 / 3]),
+        (QUADPROG | {"Aineq": [[1, 0]], "bineq": 4}, [4, 5]),
+        (QUADPROG | {"Aeq": sparse.csc_array([[1.0, 1]]), "beq": 0}, [-0.8, 0.8]),
+        (QUADPROG | {"lb": [11, -INF], "ub": [1e30, 1]}, [11, 1]),
+        ({"f": [1, -1], "A": [[1, 1]], "b": 3, "lb": [1, 0]}, [1, 2]),
+    ],
+)
+def test_other_layouts_against_minimisers_worked_by_hand(tmp_path, arrays, x):
+    result = solved(tmp_path, **arrays)
+    assert result.status == "converged"
+    assert_allclose(result.x, x, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        (QUADPROG | {"H": [[1, -1], [0, 2]]}, "H is not symmetric"),
+        (QUADPROG | {"A": [[1, 1]]}, "A and b go together"),
+        (QUADPROG | {"lb": 0}, "2 according to f, but 1 according to lb"),
+        (QUADPROG | {"Aeq": [[1, 1, 1]], "beq": 0}, "but 3 according to Aeq"),
+        ({"P": np.eye(2), "q": [1, 1], "G": [[1, 1]], "h": 1}, "G would be ignored"),
+        ({"P": np.eye(2), "q": [1, 1], "A": [[1, 1]], "b": 1}, "no variable l, u"),
+    ],
+)
+def test_other_layouts_refused(tmp_path, refusal, arrays, cause):
+    assert cause in refusal(lambda: solved(tmp_path, **arrays))
 
 
 def mps(tail="", row="E", head=""):

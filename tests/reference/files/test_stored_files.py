@@ -36,11 +36,13 @@ def test_case(fixtures, name):
     "reference",
     [
         *("H.csv", "H.mtx", "H.npy", "arrays.npz:H", "sparse.npz"),
+        *("H.csv.gz", "H.libsvm", "octave.txt:H", "struct.mat:Problem.A"),
         *("arrays.mat:H", "arrays.mat:sparse", "arrays_v4.mat:H", "arrays_v4.mat:sparse"),
     ],
 )
 def test_array(fixtures, reference):
-    assert dense(read_reference(reference, fixtures)) == [[1.5, 0, -2], [0, 1234.25, 0.001]]
+    (reading,) = read_reference(reference, fixtures)
+    assert dense(reading.array) == [[1.5, 0, -2], [0, 1234.25, 0.001]]
 
 
 @pytest.mark.parametrize("name", ["qp.qps", "qp.mat", "qp_v73.mat"])
@@ -57,6 +59,14 @@ def test_qp(fixtures, name):
         expected = 4 * a * a + 2 * a * b + 5 * b * b + 1.5 * a - 2 * b + 4
         assert problem.f.value(np.array([a, b], float)) == expected
     assert case.method.weights == "auto"
+
+
+def test_qp_in_the_names_of_quadprog(fixtures):
+    problem = load_case(fixtures / "qp_quadprog.mat").problem
+    assert dense(problem.A) == [[1, 1], [1, -1], [1, 0], [0, 1]]
+    assert problem.q.lower.tolist() == [-math.inf, 0.5, 0, 0]
+    assert problem.q.upper.tolist() == [2, 0.5, math.inf, math.inf]
+    assert problem.f.value(np.array([1.0, 2.0])) == (1 - 4 + 8) / 2 - 2 - 12
 
 
 @pytest.mark.parametrize("name", ["trace.npz", "trace.mat", "trace.csv"])

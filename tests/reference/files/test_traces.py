@@ -12,11 +12,11 @@ from scipy.sparse.linalg import aslinearoperator
 from ipadmm import Method, Problem, solve
 from ipadmm.files.traces.reader import read_trace, trace_from_arrays
 from ipadmm.files.traces.start import read_start
-from ipadmm.files.traces.writer import write_trace
 from ipadmm.functions.nonsmooth import L1
 from ipadmm.functions.smooth import Quadratic
 from ipadmm.linalg.precision import DOUBLE, arithmetic
 from ipadmm.parameters.terms import Linearized
+from saving import write_trace
 
 SIZES = (2, 3, 4)
 X, Y, Z = np.split(np.arange(45).reshape(5, 9) / 7, [2, 5], axis=1)

@@ -1,14 +1,17 @@
 import errno
 import io
 import os
+import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
+import scipy.io
 
-from ipadmm import Problem, solve
+from ipadmm import Problem, State, solve
 from ipadmm.errors import InputError
-from ipadmm.files.traces.writer import write_trace
 from ipadmm.files.writing import replacing, write_files
+from saving import write_trace
 
 FAILURES = [
     (OSError(errno.ENOSPC, "No space left on device"), InputError),
@@ -88,3 +91,24 @@ def test_links_and_permissions_survive(tmp_path, write):
         stream.write(b"new")
     assert link.is_symlink()
     assert (target.read_bytes(), target.stat().st_mode & 0o777) == (b"new", 0o600)
+
+
+@pytest.mark.parametrize("name", ["t.npz", "t.mat", "t.csv"])
+def test_a_trace_needs_no_more_memory_for_more_steps(tmp_path, name):
+    result, rows = solve(Problem(A=1), iterations=1), np.random.default_rng(0).random((1100, 300))
+    peaks = []
+    for count in 550, 1100:
+        states = (State(row, row[:0], row[:2]) for row in rows[:count])
+        tracemalloc.start()
+        try:
+            write_trace(tmp_path / name, states, result)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert peaks[1] < peaks[0] + rows.nbytes / 20
+    if name == "t.csv":
+        x = np.loadtxt(tmp_path / name, delimiter=",", skiprows=1, usecols=range(300))
+    else:
+        x = (np.load if name == "t.npz" else scipy.io.loadmat)(tmp_path / name)["x"]
+    assert np.array_equal(x, rows)
+    assert list(contents(tmp_path)) == [name]

@@ -8,8 +8,8 @@ from scipy.sparse.linalg import cg
 import foreign
 import ipadmm
 from ipadmm import L1, InputError, Linearized, Method, Problem, Quadratic, State
-from ipadmm.files.traces.writer import write_trace
 from ipadmm_checks import audit
+from saving import write_trace
 
 
 @pytest.mark.parametrize("style", ["plain", "reordered", "cached"])

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,6 @@ from ipadmm_checks.instances.functions import ENTRIES, POSITIVE, SEPARABLE, Tabl
 # The last double below (1+√5)/2 ends the list.
 _TAUS = (1.0, 1.5, 0.5, 1.25, 1.618, 0.75, 2.0**-10, 0.1, 1.6180339887498947)
 _ONE_BLOCK_TAUS = (*_TAUS, 1.75, 2 - 2.0**-20)
-_HERE = Path()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Instance:
     @classmethod
     def of(cls, table: Table, solution: State | None, theorem: str) -> "Instance":
         table = plain(table)
-        case: Case = case_from_table(table, "instance", _HERE)
+        case: Case = case_from_table(table, "instance")
         return cls(table, case.problem, case.method, case.start, solution, theorem)
 
 
@@ -110,7 +108,7 @@ class _Side:
 
     def point(self, label: str) -> tuple[Vector, Vector]:
         """A point of the domain, and a subgradient there."""
-        function = read_nonsmooth(plain(self.nonsmooth), _HERE)
+        function = read_nonsmooth(plain(self.nonsmooth))
         steps = self.units**2 / self.frame.cost
         v = self.choose.array(label, self.units.shape, (*ENTRIES, 3, -4)) * self.units
         x = function.prox(v, function.one_or_each(steps))
@@ -119,9 +117,7 @@ class _Side:
     def plant(self) -> Vector:
         """Add the linear term that makes a chosen point stationary."""
         x, u = self.point(f"{self.variable}.solution")
-        slope = (
-            read_smooth(plain(self.smooth), _HERE).gradient(x) + self.matrix.T @ self.frame.z + u
-        )
+        slope = read_smooth(plain(self.smooth)).gradient(x) + self.matrix.T @ self.frame.z + u
         quadratic = next((term for term in self.smooth if term["kind"] == "quadratic"), None)
         if quadratic is None:
             self.smooth.append({"kind": "quadratic", "b": slope})
@@ -151,7 +147,7 @@ class _Side:
     def proximal_term(self, share: float) -> Any:
         """S = W - ½Σ - share·σAᵀA with W ⪰ 0, so that H_f ⪰ W, and W may be singular or zero."""
         frame, n = self.frame, len(self.units)
-        f = read_smooth(plain(self.smooth), _HERE)
+        f = read_smooth(plain(self.smooth))
         lower, upper = f.minorant.sized(n).dense(), f.majorant.sized(n).dense()
         penalty = frame.sigma * self.matrix.T @ self.matrix
         # In these units all entries are of order 1.

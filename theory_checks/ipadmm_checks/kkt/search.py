@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ipadmm.linalg.arrays import Vector, dot, norm
+from ipadmm.linalg.factorisation import sparse_lu
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
 from ipadmm.problem import Problem
 from ipadmm_checks.kkt.entrywise import Entrywise
@@ -162,9 +163,8 @@ def _solve_saddle(
     """Solve [top, side; K, -softness/R]·d = right, in the metric's units."""
     matrix = sparse.block_array([[top, side], [K, sparse.diags_array(-softness / R)]])
     units = sparse.diags_array(np.concatenate([1 / np.sqrt(D), np.sqrt(R)]))
-    try:
-        factor = splu(sparse.csc_array(units @ matrix @ units))
-    except RuntimeError:
+    factor = sparse_lu(units @ matrix @ units)
+    if factor is None:
         return np.zeros_like(right)
     return np.asarray(units @ factor.solve(units @ right))
 

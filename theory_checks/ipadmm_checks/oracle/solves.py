@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ipadmm.functions.losses import LeastSquares
 from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import Vector, to_dense
+from ipadmm.linalg.factorisation import sparse_lu
 from ipadmm.parameters.terms import Linearized
 from ipadmm_checks.oracle.faults import Fault, Side, sides, terms_of, triangle_errors
 from ipadmm_checks.oracle.replay import Argmin, Parts
@@ -104,11 +104,7 @@ def _heavier(side: Side, term: LeastSquares, extra: float, v: Vector) -> Vector:
 def _factorised(matrix: Any) -> Callable[[Vector], Vector] | None:
     """By LU, since a wrong matrix need not be symmetric. None if it is singular."""
     if not isinstance(matrix, np.ndarray):
-        try:
-            factors: Any = splu(matrix.tocsc())
-        except RuntimeError:
-            return None
-        return lambda v: np.asarray(factors.solve(v))
+        return factors.solve if (factors := sparse_lu(matrix)) else None
     lu, pivots, info = _lapack.dgetrf(matrix)
     return None if info else lambda v: np.asarray(_lapack.dgetrs(lu, pivots, v)[0])
 

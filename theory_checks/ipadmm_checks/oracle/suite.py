@@ -35,7 +35,7 @@ _GUARD_DIGITS = 15
 def cases() -> Iterator[tuple[Case, dict[str, Any]]]:
     source = files("ipadmm_checks.oracle") / f"suite_{VERSION}.json"
     for name, table in json.loads(source.read_text(encoding="utf-8")).items():
-        yield case_from_table(table, name, Path()), table
+        yield case_from_table(table, name), table
 
 
 def export(folder: Path) -> list[str]:

@@ -1,39 +1,37 @@
 """MAT files up to version 7, after MathWorks' "MAT-File Format".
 
-They are parsed here, since a damaged one can crash a compiled parser, and since sizes must be
-checked before a variable is expanded.
+SciPy reads version 4. Its loadmat is not safe for versions 5 to 7: one wrong byte in an element's
+type crashes the interpreter, and it expands a compressed variable with no limit. To rule those out
+is to visit every element, which leaves only the entries to be taken, so that is done here.
 """
 
+import io
+import math
 import struct
 import zlib
-from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.io
 
-from ipadmm.errors import InputError, within
+from ipadmm.errors import InputError
 from ipadmm.files import limits
-from ipadmm.files.arrays.sparse_entries import COMPLEX, from_compressed, from_entries
-from ipadmm.files.reading import shown
+from ipadmm.files.arrays.contents import NOT_AN_ARRAY, Archive
+from ipadmm.files.arrays.sparse_entries import COMPLEX, from_compressed
+from ipadmm.files.reading import parsing
 from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.sparse_matrix import is_sparse
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _STORED |= {12: "i8", 13: "u8", 16: "u1", 17: "u2", 18: "u4"}
-_STORED_IN_4 = ("f8", "f4", "i4", "i2", "u2", "u1")
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
-_CHAR, _SPARSE, _SINGLE, _LAST_INTEGER, _OPAQUE = 4, 5, 7, 15, 17
+_STRUCT, _CHAR, _SPARSE, _SINGLE, _LAST_INTEGER, _OPAQUE = 2, 4, 5, 7, 15, 17
 _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
 _HEADER_BYTES = 4096
 
-NOT_AN_ARRAY = "is a cell, a struct or an object; save each array as a variable of its own"
-
 Variables = Iterator[tuple[str, Callable[[], Any]]]
-
-
-class _NotAnArray(InputError):
-    pass
 
 
 class _Header(NamedTuple):
@@ -85,28 +83,35 @@ def _damaged(cause: str) -> InputError:
     return InputError(f"not a readable MAT file: {cause}")
 
 
-def parse_mat(data: bytes, names: Collection[str] | None) -> dict[str, Any]:
-    """Every variable: None unless it is among the lower-case `names`, or by default an array."""
+def is_mat5(head: bytes) -> bool:
+    return head[124:128] in (b"\0\1IM", b"\1\0MI")
+
+
+def parse_mat(data: bytes) -> Archive:
     if 0 in data[:4]:
-        variables = _version_4(memoryview(data))
-    elif data[124:128] in (b"\0\1IM", b"\1\0MI"):
+        variables = _version_4(data)
+    elif is_mat5(data):
         variables = _version_5(_Elements(memoryview(data)[128:], "<" if data[125] else ">"))
     else:
         raise _damaged("it has no MAT header; in MATLAB or Octave, save with the option -v7")
-    arrays: dict[str, Any] = {}
-    for name, read in variables:
-        if name in arrays:
-            raise InputError(f'holds "{shown(name)}" twice')
-        # MATLAB keeps the workspaces of its functions in a variable with no name.
-        if name:
-            arrays[name] = None
-            with within(shown(name)):
-                if names is None:
-                    with suppress(_NotAnArray):
-                        arrays[name] = read()
-                elif name.lower() in names:
-                    arrays[name] = read()
-    return arrays
+    # MATLAB keeps the workspaces of its functions in a variable with no name.
+    return Archive((name, read) for name, read in variables if name)
+
+
+def _version_4(data: bytes) -> Variables:
+    stream: Any = io.BytesIO(data)
+
+    def read(name: str, shape: tuple[int, ...], kind: str) -> Any:
+        limits.check_shape(shape, 0 if kind == "sparse" else None)
+        with parsing("MAT"):
+            value = scipy.io.loadmat(stream, variable_names=[name], spmatrix=False)[name]
+        if value.dtype.kind == "c":
+            raise InputError(COMPLEX)
+        return value.astype(np.float64) if is_sparse(value) else value
+
+    with parsing("MAT"):
+        listing = scipy.io.whosmat(stream)
+    return ((entry[0], partial(read, *entry)) for entry in listing)
 
 
 def _version_5(elements: _Elements) -> Variables:
@@ -135,7 +140,7 @@ def _inflate(content: memoryview, most: int) -> tuple[bytes, bool]:
 
 def _compressed_variable(content: memoryview, order: str, header: _Header, size: int) -> Any:
     # No entry takes more than 16 bytes, with its index.
-    room = _check(header) + max(header.shape)
+    room = limits.BINARY_BYTES if _is_struct(header) else _check(header) + max(header.shape)
     limits.check_bytes(size, min(limits.BINARY_BYTES, 16 * room + _HEADER_BYTES))
     data, whole = _inflate(content, size + 16)
     if not whole:
@@ -143,11 +148,25 @@ def _compressed_variable(content: memoryview, order: str, header: _Header, size:
     return _variable(memoryview(data)[8:], order)
 
 
+def _is_struct(header: _Header) -> bool:
+    return header.flags & 0xFF == _STRUCT and math.prod(header.shape) == 1
+
+
+def _fields(elements: _Elements) -> Variables:
+    """The length of a name, the names in one padded run, and then a variable for each."""
+    width, names = elements.numbers(), bytes(elements.take()[1])
+    if len(width) != 1 or width.dtype.kind == "f" or width[0] < 1:
+        raise _damaged("a struct has no names")
+    for start in range(0, len(names), int(width[0])):
+        name = names[start : start + int(width[0])].partition(b"\0")[0].decode("latin-1")
+        yield name, partial(_variable, elements.take()[1], elements.order)
+
+
 def _check(header: _Header) -> int:
     """The number of entries of a variable that can be read."""
     kind = header.flags & 0xFF
     if not _CHAR <= kind <= _LAST_INTEGER:
-        raise _NotAnArray(NOT_AN_ARRAY)
+        raise InputError(NOT_AN_ARRAY)
     if header.flags & _IS_COMPLEX:
         raise InputError(COMPLEX)
     if len(header.shape) < 2:
@@ -158,8 +177,13 @@ def _check(header: _Header) -> int:
 
 
 def _variable(content: memoryview, order: str) -> Any:
+    if not content:
+        # A field that was never set.
+        return np.zeros((0, 0))
     elements = _Elements(content, order)
     header = elements.header()
+    if _is_struct(header):
+        return Archive(_fields(elements))
     count, kind = _check(header), header.flags & 0xFF
     if kind == _SPARSE:
         rows, starts = elements.numbers(), elements.numbers()
@@ -185,37 +209,3 @@ def _variable(content: memoryview, order: str) -> Any:
 def as_text(codes: Vector) -> Vector:
     with np.errstate(invalid="ignore"):
         return np.array([codes.astype("<u2").tobytes().decode("utf-16-le", errors="replace")])
-
-
-def _version_4(data: memoryview) -> Variables:
-    while data:
-        if len(data) < 20:
-            raise _damaged("it ends too soon")
-        order = "<" if int.from_bytes(data[:4], "little") < 1000 else ">"
-        code, m, n, imaginary, letters = struct.unpack_from(order + "5I", data)
-        stored, kind = divmod(code - (1000 if order == ">" else 0), 10)
-        if not 0 <= stored < len(_STORED_IN_4) or kind > 2 or imaginary > 1:
-            raise _damaged("it has no MAT header; save with the option -v7")
-        dtype = np.dtype(order + _STORED_IN_4[stored])
-        start = 20 + letters
-        end = start + m * n * dtype.itemsize * (1 + imaginary)
-        if end > len(data):
-            raise _damaged("it ends too soon")
-        name = bytes(data[20:start]).rstrip(b"\0").decode("latin-1")
-        yield name, partial(_variable_in_4, np.frombuffer(data[start:end], dtype), (m, n), kind)
-        data = data[end:]
-
-
-def _variable_in_4(values: Vector, shape: tuple[int, int], kind: int) -> Any:
-    if len(values) != limits.check_shape(shape) or (kind == 2 and shape[1] == 4):
-        raise InputError(COMPLEX)
-    if kind == 1:
-        return as_text(values)
-    table = values.reshape(shape, order="F")
-    if kind == 0:
-        return table
-    # A sparse matrix is a list of (row, column, value), and then its shape.
-    if shape[0] == 0 or shape[1] != 3 or not np.isfinite(table[:, :2]).all():
-        raise _damaged("a sparse matrix has no shape")
-    rows, columns, entries = table[:-1].T
-    return from_entries([int(side) for side in table[-1, :2]], rows - 1.0, columns - 1.0, entries)

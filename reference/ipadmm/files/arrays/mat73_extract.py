@@ -7,6 +7,7 @@ import io
 import json
 import math
 import sys
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ class _Refused(Exception):
     pass
 
 
-def _extract(path: str, names: list[str] | None, most: int) -> dict[str, Any]:
+def _extract(path: str, place: list[str], most: int) -> dict[str, Any]:
     import h5py  # type: ignore[import-untyped]
 
     filters = (h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32)
@@ -45,6 +46,8 @@ def _extract(path: str, names: list[str] | None, most: int) -> dict[str, Any]:
 
     def variable(node: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         kind = np.asarray(node.attrs.get("MATLAB_class", "")).astype(str).item()
+        if isinstance(node, h5py.Group) and (kind == "struct" or not place):
+            return {"names": [name for name in node if not name.startswith("#")]}, {}
         if kind not in _CLASSES:
             raise _Refused("class")
         if isinstance(node, h5py.Dataset):
@@ -57,19 +60,12 @@ def _extract(path: str, names: list[str] | None, most: int) -> dict[str, Any]:
         rows = int(np.asarray(node.attrs["MATLAB_sparse"]).item())
         return {"rows": rows}, parts | {"jc": numbers(member(node, "jc"))}
 
-    contents: list[tuple[str, dict[str, Any] | None]] = []
-    arrays: dict[str, Any] = {}
     with h5py.File(path, "r", locking=False) as file:
-        for i, name in enumerate(name for name in file if not name.startswith("#")):
-            note = None
-            if names is None or name.lower() in names:
-                try:
-                    note, parts = variable(member(file, name))
-                    arrays |= {f"{i}.{key}": part for key, part in parts.items()}
-                except _Refused as refusal:
-                    note = {"refused": str(refusal)}
-            contents.append((name, note))
-    return arrays | {"contents": json.dumps(contents)}
+        try:
+            note, parts = variable(reduce(member, place, file))
+        except _Refused as refusal:
+            note, parts = {"refused": str(refusal)}, {}
+    return parts | {"note": json.dumps(note)}
 
 
 if __name__ == "__main__":

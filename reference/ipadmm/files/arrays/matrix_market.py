@@ -1,10 +1,16 @@
-"""Matrix Market files. They are parsed here, since a damaged one can crash a compiled parser."""
+"""Matrix Market files, read by SciPy once the header and the form of each line are checked.
 
-from array import array
-from collections.abc import Collection, Iterator
+mmread takes what it can of a number and drops the rest of the line, so 1D-3 and 1,5 both become 1.
+An empty matrix, one entry too many or a damaged last line can crash it.
+"""
+
+import io
+import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import scipy.io
 
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files import limits
@@ -15,8 +21,14 @@ from ipadmm.files.reading import numbered_lines, shown
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 # The factor with which an entry is mirrored.
 _MIRRORS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+# With every digit made 0, a million lines have a few dozen forms, and only those need a test.
+_ZEROS = bytes.maketrans(b"123456789\t", b"000000000 ")
+_PLACE, _VALUE = rb"0{1,9} ++0{1,9}", rb"-?0{1,99}(?:\.0{0,99})?(?:[eE][+-]?0{1,3})?"
+_FORMS = {1: _VALUE, 2: _PLACE, 3: _PLACE + b" ++" + _VALUE}
 
-Lines = Iterator[tuple[int, list[str]]]
+
+def is_matrix_market(text: str) -> bool:
+    return re.match(r"\s*+(?:%++MatrixMarket|MatrixMarket +matrix )", text, re.I) is not None
 
 
 def read_matrix_market(text: str) -> Any:
@@ -27,7 +39,7 @@ def read_matrix_market(text: str) -> Any:
     if banner[3] == "complex":
         raise InputError(COMPLEX)
     dense = _choice("layout", banner[2], ("coordinate", "array")) == "array"
-    pattern = _choice("field", banner[3], _FIELDS) == "pattern"
+    pattern = _choice("field", banner[3], _FIELDS) == "pattern" and not dense
     mirror = _MIRRORS[_choice("symmetry", banner[4], _MIRRORS)]
     lines = ((k, line.split()) for k, line in numbered if not line.lstrip().startswith("%"))
     line, words = next(lines, (2, []))
@@ -40,16 +52,22 @@ def read_matrix_market(text: str) -> Any:
         count = limits.check_shape((m, n), *stored)
         if mirror and m != n:
             raise InputError(f"a {banner[4]} matrix is square, but the shape is {(m, n)}")
-    if not dense:
-        return _coordinates(_table(lines, count, 3 - pattern), (m, n), mirror)
-    if not mirror:
-        return _table(lines, count, 1).reshape(n, m).T
-    values = _table(lines, n * (n + mirror) // 2, 1).ravel()
-    columns, rows = np.triu_indices(n, int(mirror < 0))
-    matrix = np.zeros((n, n))
-    matrix[columns, rows] = mirror * values
-    matrix[rows, columns] = values
-    return matrix
+    count = n * (n + mirror) // 2 if dense and mirror else count
+    body = _checked(text, line, count, 1 if dense else 3 - pattern)
+    if not count:
+        return np.zeros((m, n)) if dense else from_entries((m, n), *np.zeros((3, 0)))
+    # A triangle of entries is mirrored below, since mmread adds up one that is given twice.
+    kind = f"{banner[2]} {'pattern' if pattern else 'real'} {banner[4] if dense else 'general'}"
+    header = f"%%MatrixMarket matrix {kind}\n" + "%\n" * (line - 2)
+    header += f"{m} {n}\n" if dense else f"{m} {n} {count}\n"
+    try:
+        matrix: Any = scipy.io.mmread(io.BytesIO(header.encode() + body), spmatrix=False)
+    except ValueError as error:
+        raise InputError(
+            f"{str(error).lower().rstrip('.')}; the shape is {(m, n)}, "
+            "and rows and columns count from 1"
+        ) from None
+    return _mirrored(matrix, mirror) if mirror and not dense else matrix
 
 
 def _choice(what: str, word: str, known: Collection[str]) -> str:
@@ -65,40 +83,41 @@ def _whole(word: str) -> int:
     return int(value)
 
 
-def _table(lines: Lines, count: int, width: int) -> Any:
-    """It grows with what the file holds, not with what it promises."""
-    values = array("d")
-    for line, words in lines:
-        try:
-            if len(words) != width:
-                raise InputError(f"has {len(words)} numbers, but an entry has {width}")
-            if len(values) == count * width:
-                raise InputError(f"is beyond the {count} entries that the header announces")
-            values.extend(map(number, words))
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
-    if len(values) < count * width:
-        raise InputError(f"ends after {len(values) // width} of its {count} entries")
-    return np.array(values).reshape(count, width)
+def _checked(text: str, start: int, count: int, width: int) -> bytes:
+    """The lines after line `start`: `count` entries of `width` numbers, spelt as mmread needs."""
+    body = b"".join(text.encode().split(b"\n", start)[start:]).rstrip() + b"\n"
+    forms, plain = body.translate(_ZEROS).splitlines(), re.compile(rb" *+" + _FORMS[width] + b" *")
+    if odd := {form for form in set(forms) if form and not plain.fullmatch(form)}:
+        lines = body.splitlines()
+        for i, form in enumerate(forms):
+            if form in odd:
+                with within(f"line {start + i + 1}"):
+                    forms[i] = lines[i] = _respelt(lines[i].decode().split(), width).encode()
+        body = b"\n".join([*lines, b""])
+    found = len(forms) - forms.count(b"")
+    if found < count:
+        raise InputError(f"ends after {found} of its {count} entries")
+    if found > count:
+        line = start + 1 + [i for i, form in enumerate(forms) if form][count]
+        raise InputError(f"line {line}: is beyond the {count} entries that the header announces")
+    return body
 
 
-def _coordinates(table: Any, shape: tuple[int, int], mirror: int) -> Any:
-    places = table[:, :2]
-    wrong = ~((places >= 1) & (places <= shape) & (places == places.round())).all(axis=1)
-    if wrong.any():
-        k = int(wrong.argmax())
-        raise InputError(
-            f"entry {k + 1} is at row {places[k, 0]:g}, column {places[k, 1]:g}, which is no "
-            f"place in shape {shape}; rows and columns count from 1"
-        )
-    rows, columns = places.T - 1
-    values = table[:, 2] if table.shape[1] == 3 else np.ones(len(table))
-    if not mirror:
-        return from_entries(shape, rows, columns, values)
-    off = rows != columns
-    keys = np.maximum(rows, columns) * shape[0] + np.minimum(rows, columns)
-    if len(twice := np.intersect1d(keys[rows > columns], keys[rows < columns])):
-        i, j = divmod(int(twice[0]), shape[0])
+def _respelt(words: list[str], width: int) -> str:
+    if not words or words[0].startswith("%"):
+        return ""
+    if len(words) != width:
+        raise InputError(f"has {len(words)} numbers, but an entry has {width}")
+    places = [min(max(_whole(word), 0), limits.LENGTH + 1) for word in words[: width // 2 * 2]]
+    return " ".join(map(repr, [*places, *map(number, words[len(places) :])]))
+
+
+def _mirrored(triangle: Any, mirror: int) -> Any:
+    rows, columns = (index.astype(np.int64) for index in triangle.coords)
+    values, off, n = triangle.data, rows != columns, triangle.shape[0]
+    keys = np.maximum(rows, columns) * n + np.minimum(rows, columns)
+    if len(twice := keys[rows < columns][np.isin(keys[rows < columns], keys[rows > columns])]):
+        i, j = divmod(int(twice[0]), n)
         raise InputError(
             f"row {i + 1}, column {j + 1} is given on both sides of the diagonal; "
             'list one triangle, or write "general" in the first line'
@@ -106,7 +125,7 @@ def _coordinates(table: Any, shape: tuple[int, int], mirror: int) -> Any:
     if mirror < 0 and np.any(values[~off]):
         raise InputError("a skew-symmetric matrix has nothing on its diagonal")
     return from_entries(
-        shape,
+        (n, n),
         np.concatenate([rows, columns[off]]),
         np.concatenate([columns, rows[off]]),
         np.concatenate([values, mirror * values[off]]),

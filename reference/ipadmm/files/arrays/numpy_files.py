@@ -1,62 +1,50 @@
-"""NPY and NPZ files. A header is checked before its array is read, and nothing is unpickled."""
+"""NPY and NPZ files. A header is checked before its array is read, and nothing is unpickled.
+
+Sparse archives are put together here: scipy.sparse.load_npz does not check their indices, and a
+wrong one crashes the interpreter at the matrix's first use.
+"""
 
 import io
-import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
+from ipadmm.files.arrays.contents import Archive
 from ipadmm.files.arrays.sparse_entries import from_compressed, from_entries, spread
-from ipadmm.files.reading import shown
+from ipadmm.files.reading import parsing, shown
 from ipadmm.linalg.arrays import Vector
 
 _HEADER_BYTES = 2**14
-
-
-@contextmanager
-def _parsing(kind: str) -> Iterator[None]:
-    """NumPy and zipfile signal a damaged file with almost any exception."""
-    try:
-        with warnings.catch_warnings():
-            # A header from Python 2 is read correctly, with a warning.
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"not a readable {kind} file ({shown(str(error), 120)})") from None
+_SPARSE_PARTS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets"}
 
 
 def parse_npy(data: bytes) -> Vector:
-    with _parsing("NPY"):
+    with parsing("NPY"):
         return _array(io.BytesIO(data), len(data))
 
 
-def parse_npz(data: bytes, wanted: Callable[[str], bool]) -> dict[str, Any]:
-    """Every name in the archive, with None for the arrays that are not wanted."""
-    arrays: dict[str, Any] = {}
-    with _parsing("NPZ"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for member in archive.infolist():
-            name = member.filename.removesuffix(".npy")
-            if name in arrays:
-                raise InputError(f'holds "{shown(name)}" twice')
-            arrays[name] = None
+def parse_npz(data: bytes) -> Archive:
+    with parsing("NPZ"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        members = [(member.filename.removesuffix(".npy"), member) for member in archive.infolist()]
+        for name, member in members:
             # Opening compares the two copies of a name, so damage cannot hide an array.
-            with within(shown(name)), archive.open(member) as stream:
+            with within(shown(name)), archive.open(member):
                 if member.comment:
                     raise InputError("has a comment, which NumPy never writes; the file is damaged")
-                if not wanted(name):
-                    continue
-                # The other methods expand without a bound, however little is asked for.
-                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise InputError("is compressed by a method that NumPy does not use")
-                arrays[name] = _array(stream, member.file_size)
-    return arrays
+    return Archive(((name, partial(_member, archive, member)) for name, member in members), "NPZ")
+
+
+def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Vector:
+    # The other methods expand without a bound, however little is asked for.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError("is compressed by a method that NumPy does not use")
+    with parsing("NPZ"), archive.open(member) as stream:
+        return _array(stream, member.file_size)
 
 
 def _array(stream: IO[bytes], size: int) -> Vector:
@@ -67,7 +55,7 @@ def _array(stream: IO[bytes], size: int) -> Vector:
     if major not in (1, 2, 3):
         raise InputError(f"is in version {major} of the NPY format, which is not known")
     read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-    shape, fortran, dtype = read_header(head)
+    shape, _, dtype = read_header(head)
     if dtype.hasobject:
         raise InputError("holds pickled objects, which are never read; save an array of numbers")
     if dtype.kind not in "biufcSU":
@@ -75,22 +63,22 @@ def _array(stream: IO[bytes], size: int) -> Vector:
     expected, present = limits.check_shape(shape) * dtype.itemsize, size - head.tell()
     if expected != present:
         raise InputError(f"its shape {shape} takes {expected:,} bytes, but {present:,} are there")
-    values = np.frombuffer(head.read() + stream.read(expected + 1), dtype)
-    if dtype.kind == "U" and np.any(values.view(dtype.byteorder + "u4") > 0x10FFFF):
+    stream.seek(0)
+    values: Vector = npy.read_array(stream, allow_pickle=False)
+    if dtype.kind == "U" and np.any(values.ravel().view(dtype.byteorder + "u4") > 0x10FFFF):
         raise InputError("holds damaged text")
-    return values.reshape(shape, order="F" if fortran else "C")
+    return values
 
 
-SPARSE_PARTS = ("format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets")
+def is_sparse_archive(archive: Archive) -> bool:
+    names = set(archive.names) - {"_is_array"}
+    return archive.kind == "NPZ" and {"format", "shape", "data"} <= names <= _SPARSE_PARTS
 
 
-def is_sparse_archive(arrays: Mapping[str, Any]) -> bool:
-    return {"format", "shape", "data"} <= set(arrays) <= {*SPARSE_PARTS, "_is_array"}
-
-
-def sparse_archive(parts: Mapping[str, Any]) -> Any:
+def sparse_archive(archive: Archive) -> Any:
     """The matrix that scipy.sparse.save_npz wrote."""
-    with _parsing("sparse NPZ"):
+    parts = {name: archive.read(name) for name in archive.names}
+    with parsing("sparse NPZ"):
         layout, values = parts["format"].astype(str).item(), parts["data"]
         if parts["shape"].dtype.kind not in "iu":
             raise InputError("shape must hold whole numbers")

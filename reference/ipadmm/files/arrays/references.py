@@ -1,100 +1,81 @@
-"""Find the array that a case file names: in NPZ, MAT, NPY, Matrix Market or CSV."""
+"""The array that a case file names, as in "H.csv", "data.npz:H" or "data.mat:Problem.A"."""
 
+import os
 import re
-from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ipadmm.errors import InputError, unknown, within
+from ipadmm.errors import InputError, within
+from ipadmm.files.arrays.contents import Archive, Reading
 from ipadmm.files.arrays.delimited import read_delimited
-from ipadmm.files.arrays.mat import parse_mat
-from ipadmm.files.arrays.mat73 import is_mat73, read_mat73
-from ipadmm.files.arrays.matrix_market import read_matrix_market
-from ipadmm.files.arrays.numpy_files import (
-    SPARSE_PARTS,
-    is_sparse_archive,
-    parse_npy,
-    parse_npz,
-    sparse_archive,
-)
+from ipadmm.files.arrays.formats import read_file
+from ipadmm.files.arrays.matrix_market import is_matrix_market, read_matrix_market
+from ipadmm.files.arrays.numpy_files import is_sparse_archive, sparse_archive
 from ipadmm.files.arrays.sparse_entries import COMPLEX
-from ipadmm.files.reading import read_bytes, read_text, shown
-
-DELIMITED = (".csv", ".tsv", ".txt")
-_REFERENCE = re.compile(
-    r"(?P<archive>.+\.(?:npz|mat))(?::(?P<key>[^:]+))?|(?P<single>.+\.(?:npy|mtx|csv|tsv|txt))",
-    re.I,
-)
+from ipadmm.files.reading import listed, shown, suffix_of
+from ipadmm.linalg.sparse_matrix import is_sparse
 
 
 def names_a_file(text: str) -> bool:
-    return len(text) < 4096 and _REFERENCE.fullmatch(text.strip()) is not None
+    """Whether it has a suffix, a folder or a key, as no number and no rule's name has."""
+    return len(text) < 4096 and re.search(r"[.:/\\][^\W\d]", text) is not None
 
 
-def read_reference(reference: str, folder: Path) -> Any:
-    """The array named by "data.npz:H", "data.mat:H", "H.npy", "H.mtx" or "H.csv"."""
-    match = _REFERENCE.fullmatch(reference.strip()) if names_a_file(reference) else None
-    if match is None:
+def read_reference(reference: str, folder: Path, *, matrix: bool = True) -> list[Reading]:
+    """Its readings in doubles. A LIBSVM file gives features for a `matrix`, and else labels."""
+    name, key = reference.strip(), None
+    # Unlike Path.exists, this raises nothing for a name that no file can have.
+    exists = os.path.exists(folder / name.replace("\\", "/"))  # noqa: PTH110
+    if not (exists or names_a_file(name)):
         raise InputError(
             f'"{shown(reference)}" is neither a number nor the name of a file, as in '
             '"data.npz:H", "data.mat:H", "H.npy", "H.mtx" or "H.csv"'
         )
-    name = match["archive"] or match["single"]
-    path = folder / name.replace("\\", "/")
+    # The colon of a drive, as in C:/H.csv, comes second.
+    if not exists and (parts := re.fullmatch(r"(..+):([^:]+)", name)):
+        name, key = parts[1], parts[2].strip()
     with within(shown(name, 200)):
-        array = _read_single(path) if match["single"] else _read_member(path, match["key"])
-        if array.dtype.kind not in "biuf":
-            raise InputError(COMPLEX if array.dtype.kind == "c" else "holds text, not numbers")
-        with np.errstate(over="ignore", invalid="ignore"):
-            return array.astype(np.float64, copy=False)
+        readings = _readings(folder / name.replace("\\", "/"), key, matrix)
+        return [reading._replace(array=_doubles(reading.array)) for reading in readings]
 
 
-def read_mat(path: Path, names: Collection[str] | None = None) -> dict[str, Any]:
-    """A MAT file's variables. Given `names`, in any letter case, the others are left as None."""
-    lowered = None if names is None else [name.lower() for name in names]
-    if is_mat73(read_bytes(path, first=128)):
-        return read_mat73(path, lowered)
-    return parse_mat(read_bytes(path), lowered)
-
-
-def read_npz(path: Path, names: Collection[str]) -> dict[str, Any]:
-    """As `read_mat`."""
-    lowered = [name.lower() for name in names]
-    return parse_npz(read_bytes(path), lambda name: name.lower() in lowered)
-
-
-def listed(names: Iterable[str]) -> str:
-    return shown(", ".join(names), 200) or "nothing"
-
-
-def _read_member(path: Path, key: str | None) -> Any:
-    matlab = path.suffix.lower() == ".mat"
-    read = read_mat if matlab else read_npz
-    if key is None:
-        names = read(path, ())
-        if not matlab and is_sparse_archive(names):
-            return sparse_archive(read(path, SPARSE_PARTS))
-        if len(names) != 1:
-            raise InputError(f'write "{path.name}:NAME"; it holds {listed(names)}')
-        (key,) = names
-    key = key.strip()
-    arrays = read(path, [key])
-    # Q and q are different arrays as often as not, so here letter case counts.
-    if key not in arrays:
-        if not matlab and is_sparse_archive(arrays):
-            raise InputError(f'is one sparse matrix; write "{path.name}", with no ":{shown(key)}"')
-        raise unknown("array", shown(key), [shown(name) for name in arrays])
-    array = arrays[key]
+def _readings(path: Path, key: str | None, matrix: bool) -> list[Reading]:
+    contents = read_file(path)
+    if isinstance(contents, Archive):
+        readings = [Reading(_member(contents, path.name, key, matrix))]
+    elif key is not None:
+        raise InputError(f'is one array; write "{path.name}", with no ":{shown(key)}"')
+    elif not isinstance(contents, str):
+        readings = [Reading(contents)]
+    elif is_matrix_market(contents) or suffix_of(path) == ".mtx":
+        readings = [Reading(read_matrix_market(contents))]
+    else:
+        readings = read_delimited(contents)
+    array = readings[0].array
+    if array.shape not in ((1,), (1, 1)):
+        return readings
+    number = Reading((array.toarray() if is_sparse(array) else array).reshape(()))
     # MATLAB has no numbers, only 1 x 1 matrices.
-    if matlab and array.shape == (1, 1) and isinstance(array, np.ndarray):
-        return array.reshape(())
-    return array
+    is_matlab = isinstance(contents, Archive) and contents.kind == "MAT" and not is_sparse(array)
+    return [number] if is_matlab else [*readings, number]
 
 
-def _read_single(path: Path) -> Any:
-    suffix = path.suffix.lower()
-    if suffix in DELIMITED:
-        return read_delimited(read_text(path))
-    return read_matrix_market(read_text(path)) if suffix == ".mtx" else parse_npy(read_bytes(path))
+def _member(archive: Archive, name: str, key: str | None, matrix: bool) -> Any:
+    if is_sparse_archive(archive) and key not in archive.names:
+        if key is not None:
+            raise InputError(f'is one sparse matrix; write "{name}", with no ":{shown(key)}"')
+        return sparse_archive(archive)
+    if key is None and archive.kind == "LIBSVM":
+        key = "X" if matrix else "y"
+    if key is None and len(archive.names) != 1:
+        raise InputError(f'write "{name}:NAME"; it holds {listed(archive.names)}')
+    return archive.read(archive.names[0] if key is None else key)
+
+
+def _doubles(array: Any) -> Any:
+    if array.dtype.kind not in "biuf":
+        raise InputError(COMPLEX if array.dtype.kind == "c" else "holds text, not numbers")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return array.astype(np.float64, copy=False)

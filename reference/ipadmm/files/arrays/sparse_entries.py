@@ -16,8 +16,10 @@ from ipadmm.linalg.arrays import Vector
 COMPLEX = "is complex; only real data is supported"
 
 
-def from_entries(shape: Sequence[int], rows: Vector, columns: Vector, values: Vector) -> Any:
-    """Rows and columns count from 0. Repeated entries add up."""
+def from_entries(
+    shape: Sequence[int], rows: Vector, columns: Vector, values: Vector, *, first: int = 0
+) -> Any:
+    """Rows and columns count from `first`. Repeated entries add up."""
     if len(shape) != 2:
         raise InputError(f"a sparse matrix has two dimensions, but the shape is {tuple(shape)}")
     limits.check_shape(shape, values.size)
@@ -28,7 +30,10 @@ def from_entries(shape: Sequence[int], rows: Vector, columns: Vector, values: Ve
             "rows, columns and values must be lists of one length, but have shapes "
             f"{rows.shape}, {columns.shape} and {values.shape}"
         )
-    indices = _indices(rows, "rows", shape[0] - 1), _indices(columns, "columns", shape[1] - 1)
+    indices = (
+        _indices(rows, "rows", shape[0] - 1, first),
+        _indices(columns, "columns", shape[1] - 1, first),
+    )
     # In doubles, since small integer types would wrap around in a sum.
     with np.errstate(over="ignore", invalid="ignore"):
         doubles = values.astype(np.float64)
@@ -52,10 +57,10 @@ def spread(starts: Vector, most: int) -> Vector:
     return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
-def _indices(values: Vector, name: str, largest: int) -> Vector:
+def _indices(values: Vector, name: str, largest: int, first: int = 0) -> Vector:
     with np.errstate(invalid="ignore"):
         if values.dtype.kind in "iuf":
-            doubles = values.astype(np.float64)
+            doubles = values.astype(np.float64) - first
             if np.all((doubles >= 0) & (doubles <= largest) & (doubles == doubles.round())):
                 return doubles.astype(np.int64)
-    raise InputError(f"{name} must be whole numbers from 0 to {largest}")
+    raise InputError(f"{name} must be whole numbers from {first} to {largest + first}")

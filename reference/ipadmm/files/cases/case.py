@@ -13,3 +13,7 @@ class Case:
     problem: Problem
     method: Method
     start: State
+
+
+class Maximisation(Case):
+    """Its file asks for a maximum. `problem` minimises the negated objective."""

@@ -11,8 +11,8 @@ import numpy as np
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files import limits
 from ipadmm.files.cases.case import Case
-from ipadmm.files.cases.method_table import check_shapes
-from ipadmm.files.cases.method_table import read_method as read_method
+from ipadmm.files.cases.method_table import check_shapes, read_method
+from ipadmm.files.cases.sources import Sources
 from ipadmm.files.cases.tables import (
     check_format,
     described,
@@ -21,8 +21,6 @@ from ipadmm.files.cases.tables import (
     read_arrays,
     with_keys,
 )
-from ipadmm.files.reading import read_text
-from ipadmm.files.syntax import parse_table as parse_table
 from ipadmm.functions import losses, nonsmooth, norms, sets, smooth
 from ipadmm.linalg.arrays import as_count, as_vector
 from ipadmm.problem import Problem
@@ -60,37 +58,39 @@ SMOOTH: Kinds = {
 }
 
 
-def read_case_file(path: Path) -> Case:
-    text = read_text(path, limits.TABLE_BYTES)
-    top = parse_table(text, json_syntax=path.suffix.lower() == ".json")
-    return case_from_table(top, path.name, path.parent)
+def case_from_table(top: dict[str, Any], name: str, folder: Path | None = None) -> Case:
+    """With no `folder`, no value may name a file."""
+    if folder is None:
+        return _case(top, name, None)
+    sources = Sources(folder)
+    return sources.settled(lambda: _case(top, name, sources))
 
 
-def case_from_table(top: dict[str, Any], name: str, folder: Path) -> Case:
+def _case(top: dict[str, Any], name: str, sources: Sources | None) -> Case:
     # First, since a newer format may have keys that this release does not know.
     check_format(lookup(top, "format"), FORMAT)
     top = with_keys(top, ("format", "A", "B", "c", "p", "f", "q", "g", "method", "start"))
     if "A" not in top:
         raise InputError("A is missing; it must come before the first [table]")
-    data = read_arrays({key: top[key] for key in "ABc" if key in top}, folder, ("A", "B"))
+    data = read_arrays({key: top[key] for key in "ABc" if key in top}, sources, ("A", "B"))
     for key in "pfqg":
         if key in top:
             with within(key):
                 read = read_nonsmooth if key in "pq" else read_smooth
-                data[key] = read(top[key], folder)
+                data[key] = read(top[key], sources)
     with within("start"):
-        point = read_arrays(with_keys(top.get("start", {}), ("x", "y", "z")), folder)
+        point = read_arrays(with_keys(top.get("start", {}), ("x", "y", "z")), sources)
         point = {key: as_vector(value, key) for key, value in point.items()}
     problem = _problem(data, point)
     with within("start"):
         start = initial_state(problem, **point)
     with within("method"):
-        method = read_method(top.get("method", {}), folder)
+        method = read_method(top.get("method", {}), sources)
         check_shapes(method, problem.sizes)
     return Case(name, problem, method, start)
 
 
-def _function(table: Any, kinds: Kinds, folder: Path) -> Any:
+def _function(table: Any, kinds: Kinds, sources: Sources | None) -> Any:
     kind = folded(lookup(table, "kind")) if isinstance(table, dict) else None
     if kind is None:
         for key in table if isinstance(table, dict) else ():
@@ -109,36 +109,36 @@ def _function(table: Any, kinds: Kinds, folder: Path) -> Any:
         if parameter.default is parameter.empty and key not in table:
             raise InputError(f"{kind} needs the key {key}")
     matrices = [key for key, value in parameters.items() if "Matrix" in str(value.annotation)]
-    function = kinds[kind](**read_arrays(table, folder, matrices))
+    function = kinds[kind](**read_arrays(table, sources, matrices))
     limits.check_length(function.size or 0, "the length of its variable")
     return function
 
 
-def read_nonsmooth(tables: Any, folder: Path) -> Any:
+def read_nonsmooth(tables: Any, sources: Sources | None = None) -> Any:
     """[p] is one function. [[p]] is a separable sum, in which each table has a `size`."""
     if not isinstance(tables, list):
-        return _function(tables, NONSMOOTH, folder)
+        return _function(tables, NONSMOOTH, sources)
     parts, sizes, total = [], [], 0
     for number, table in enumerate(tables, start=1):
         with within(f"block {number}"):
             size = lookup(table, "size") if isinstance(table, dict) else None
             if size is None:
                 raise InputError("needs a size: [[...]] splits the variable into blocks")
-            sizes.append(as_count(read_arrays({"size": size}, folder)["size"], "size"))
+            sizes.append(as_count(read_arrays({"size": size}, sources)["size"], "size"))
             total += sizes[-1]
             limits.check_length(total, "size, with those before it,")
             rest = {key: value for key, value in table.items() if folded(key) != "size"}
-            parts.append(_function(rest, NONSMOOTH, folder))
+            parts.append(_function(rest, NONSMOOTH, sources))
     return nonsmooth.SeparableSum(parts, sizes)
 
 
-def read_smooth(tables: Any, folder: Path) -> Any:
+def read_smooth(tables: Any, sources: Sources | None = None) -> Any:
     if not isinstance(tables, list):
-        return _function(tables, SMOOTH, folder)
+        return _function(tables, SMOOTH, sources)
     terms = []
     for number, table in enumerate(tables, start=1):
         with within(f"term {number}"):
-            terms.append(_function(table, SMOOTH, folder))
+            terms.append(_function(table, SMOOTH, sources))
     return terms[0] if len(terms) == 1 else smooth.Sum(*terms)
 
 

@@ -1,13 +1,13 @@
 """The [method] table of a case file, which a trace also uses for its record of the method."""
 
 import inspect
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files.arrays.references import names_a_file
+from ipadmm.files.cases.sources import Sources
 from ipadmm.files.cases.tables import SPARSE_KEYS, described, folded, lookup, read_arrays, with_keys
 from ipadmm.files.numerals import numeral
 from ipadmm.linalg.arrays import as_counts, as_number
@@ -18,29 +18,29 @@ from ipadmm.parameters.terms import Linearized
 KEYS = ("sigma", "tau", "S", "T", "weights")
 
 
-def read_method(table: Any, folder: Path | None) -> Method:
-    """With no `folder`, no value may name a file."""
+def read_method(table: Any, sources: Sources | None) -> Method:
+    """With no `sources`, no value may name a file."""
     settings = with_keys(table, KEYS)
     for key, value in settings.items():
         is_table = isinstance(value, dict) and not any(folded(k) in SPARSE_KEYS for k in value)
         is_name = isinstance(value, str) and not names_a_file(value) and numeral(value) is None
         if key in ("S", "T") and is_table:
             with within(key):
-                settings[key] = _proximal_term(value, folder)
+                settings[key] = _proximal_term(value, sources)
         elif is_name:
             settings[key] = described(folded(value))
         else:
-            settings[key] = read_arrays({key: value}, folder, ("S", "T"))[key]
+            settings[key] = read_arrays({key: value}, sources, ("S", "T"))[key]
     return Method(**settings)
 
 
-def _proximal_term(table: dict[str, Any], folder: Path | None) -> Rule | Linearized:
+def _proximal_term(table: dict[str, Any], sources: Sources | None) -> Rule | Linearized:
     name = folded(lookup(table, "rule"))
     if name is None:
         table = with_keys(table, ("rule", "rho", "factor", "matrix"))
         if "rho" not in table or "rule" in table:
             raise InputError("needs rho, or the name of a rule")
-        return Linearized(**read_arrays(table, folder, ("factor", "matrix")))
+        return Linearized(**read_arrays(table, sources, ("factor", "matrix")))
     if not isinstance(name, str) or name not in RULES:
         raise unknown("rule", described(name), RULES)
     parameters = list(inspect.signature(RULES[name]).parameters.values())[2:]
@@ -55,7 +55,7 @@ def _proximal_term(table: dict[str, Any], folder: Path | None) -> Rule | Lineari
             options[key] = described(folded(value))
         else:
             convert = as_counts if defaults[key] is None else as_number
-            options[key] = convert(read_arrays({key: value}, folder)[key], key)
+            options[key] = convert(read_arrays({key: value}, sources)[key], key)
             if type(defaults[key]) is int and options[key].is_integer():
                 options[key] = int(options[key])
     return Rule(name, **options)

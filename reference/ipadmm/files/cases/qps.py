@@ -1,4 +1,8 @@
-"""A QP or an LP in QPS or MPS text, in free or fixed format."""
+"""A QP or an LP in QPS or MPS text, in free or fixed format.
+
+SciPy has no reader. That of HiGHS (highspy 1.16) misreads DPKLO1 of Maros and Mészáros, whose
+names are numbers, and reports success.
+"""
 
 import math
 import re
@@ -35,7 +39,7 @@ Place = tuple[int, int]
 def parse_qps(text: str) -> dict[str, Any]:
     """P, q, r, A, l and u. A's rows are the constraints, then one for each variable's bounds.
 
-    A maximum becomes the minimum of the negated objective.
+    A maximum becomes the minimum of the negated objective, and `sense` is then -1.
     """
     readers = [_Reader(str.split)]
     if any(map(_has_spaced_name, (line for _, line in numbered_lines(text)))):
@@ -289,7 +293,8 @@ class _Reader:
         q = np.array([sign * self.entries.get((goal, j), 0.0) for j in range(n)])
         r = -sign * self.sides["RHS"].get(goal, 0.0)
         P = sign * _matrix(self.hessian, (n, n))
-        return {"P": P, "q": q, "r": r, "A": _matrix(A, (len(ends), n)), "l": l, "u": u}
+        matrix = _matrix(A, (len(ends), n))
+        return {"P": P, "q": q, "r": r, "A": matrix, "l": l, "u": u, "sense": sign}
 
     def _interval(self, i: int) -> tuple[float, float]:
         kind, side = self.kinds[i], self.sides["RHS"].get(i, 0.0)

@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ipadmm.errors import InputError, unknown, within
-from ipadmm.files.arrays.references import read_reference
 from ipadmm.files.arrays.sparse_entries import from_entries
+from ipadmm.files.cases.sources import Sources
 from ipadmm.files.numerals import numeral
 from ipadmm.files.reading import shown
 from ipadmm.linalg.arrays import as_counts, as_vector
@@ -83,14 +82,14 @@ def _second_meaning(key: str, name: str, table: Mapping[str, Any]) -> str | None
 
 
 def read_arrays(
-    table: Mapping[str, Any], folder: Path | None, matrices: Collection[str] = ()
+    table: Mapping[str, Any], sources: Sources | None, matrices: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Each value as numbers: written in place, or read from the file in `folder` that it names."""
+    """Each value as numbers: written in place, or read from the file that it names."""
     values = {}
     for key, value in table.items():
         with within(key):
-            if isinstance(value, str) and folder is not None and numeral(value) is None:
-                array = read_reference(value, folder)
+            if isinstance(value, str) and sources is not None and numeral(value) is None:
+                array = sources.read(value, matrix=key in matrices)
             else:
                 array = _sparse(value) if isinstance(value, dict) else _in_place(value)
             # A vector is made dense before its shape is looked at.

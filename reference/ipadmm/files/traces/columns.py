@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from ipadmm.errors import InputError
-from ipadmm.files.arrays.delimited import Sheet, unquoted
+from ipadmm.files.arrays.sheet import Sheet, unquoted
 from ipadmm.files.reading import shown
 
 # x1, and as other programs write it: x_1, x.1, x[1], x(1).

@@ -9,15 +9,16 @@ import numpy as np
 
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
-from ipadmm.files.arrays.references import DELIMITED, listed, read_mat, read_npz
+from ipadmm.files.arrays.contents import Archive
+from ipadmm.files.arrays.formats import read_file
 from ipadmm.files.arrays.sparse_entries import COMPLEX
 from ipadmm.files.cases.method_table import check_shapes, read_method
 from ipadmm.files.cases.tables import check_format, folded, lookup
 from ipadmm.files.numerals import significant_digits
-from ipadmm.files.reading import read_text
-from ipadmm.files.syntax import parse_table
+from ipadmm.files.reading import listed, suffix_of
+from ipadmm.files.syntax import is_json, parse_table
 from ipadmm.files.traces.columns import read_columns
-from ipadmm.files.traces.start import as_numeral, read_point
+from ipadmm.files.traces.start import as_numeral, parse_point
 from ipadmm.files.traces.trace import Trace
 from ipadmm.files.traces.writer import FORMAT
 from ipadmm.linalg.arrays import EPS, Vector
@@ -33,24 +34,33 @@ _DIGITS_OF_A_SINGLE = 9
 
 
 def read_trace(path: Path, sizes: Sizes) -> Trace:
-    """The iterates in an NPZ, MAT, CSV or JSON file, for a problem with these `sizes`."""
+    """The iterates in an NPZ, MAT, Octave, CSV or JSON file, for a problem with these `sizes`."""
     path = Path(path)
-    suffix = path.suffix.lower()
     with within(str(path)):
-        if suffix in DELIMITED:
-            arrays, digits = read_columns(read_text(path))
-            return _trace(arrays, sizes, digits=digits, in_rows=True)
-        if suffix == ".json":
-            arrays, text_digits = _read_json(path)
-            return _trace(arrays, sizes, digits=text_digits)
-        if suffix not in (".npz", ".mat"):
-            raise InputError("a trace is a file ending in .npz, .mat, .csv or .json")
-        read = read_mat if suffix == ".mat" else read_npz
-        arrays = read(path, ("x", "y", "z", "k", "format"))
-        # Another program's `method` may be anything, so it is not even read.
-        if "format" in arrays and "method" in arrays:
-            arrays["method"] = read(path, ("method",))["method"]
-        return _trace(arrays, sizes)
+        is_table = suffix_of(path) == ".json"
+        contents = read_file(path, limits.TABLE_BYTES if is_table else limits.TEXT_BYTES)
+        if isinstance(contents, Archive):
+            arrays, digits = _read_archive(contents)
+            return _trace(arrays, sizes, digits=digits)
+        if not isinstance(contents, str):
+            raise InputError("is one array with no name; save a trace as in savez(file, x=X)")
+        if is_json(contents) or (is_table and contents.lstrip().startswith("[")):
+            arrays, digits = _read_json(contents)
+            return _trace(arrays, sizes, digits=digits)
+        arrays, digits = read_columns(contents)
+        return _trace(arrays, sizes, digits=digits, in_rows=True)
+
+
+def _read_archive(archive: Archive) -> tuple[dict[str, Any], int | None]:
+    # Another program's `method` may be anything, so it is not even read.
+    wanted = ("x", "y", "z", "k", "format", *["method"] * ("format" in archive.names))
+    arrays = {key: archive.read(key) if key.lower() in wanted else None for key in archive.names}
+    if archive.kind != "Octave":
+        return arrays, None
+    # Octave writes as many digits as save_precision says, and the shortest form shows how many.
+    parts = [_numbers(part) for key, part in arrays.items() if key.lower() in ("x", "y", "z")]
+    sample = (float(v) for part in parts for v in part.flat[:: 1 + part.size // 1000])
+    return arrays, max((significant_digits(repr(value)) for value in sample), default=None)
 
 
 def trace_from_arrays(arrays: Mapping[str, Any], sizes: Sizes) -> Trace:
@@ -58,8 +68,8 @@ def trace_from_arrays(arrays: Mapping[str, Any], sizes: Sizes) -> Trace:
     return _trace(arrays, sizes)
 
 
-def _read_json(path: Path) -> tuple[dict[str, Any], int | None]:
-    point = read_point(path)
+def _read_json(text: str) -> tuple[dict[str, Any], int | None]:
+    point = parse_point(text)
     digits = 1
 
     def numbers(value: Any) -> Any:

@@ -16,9 +16,9 @@ from ipadmm.state import State, initial_state
 FORMAT = 1
 
 
-def read_point(path: Path) -> dict[str, Any]:
+def parse_point(text: str) -> dict[str, Any]:
     """The object that holds x, y and z in what `solve --json` or `check --json` printed."""
-    record = parse_table(read_text(path, limits.TABLE_BYTES), json_syntax=True)
+    record = parse_table(text, json_syntax=True)
     check_format(lookup(record, "format"), FORMAT)
     run = lookup(record, "run")
     return run if isinstance(run, dict) else record
@@ -34,7 +34,7 @@ def as_numeral(entry: Any) -> str:
 
 
 def read_start(path: Path, problem: Problem, arithmetic: Arithmetic) -> State:
-    point = read_point(path)
+    point = parse_point(read_text(path, limits.TABLE_BYTES))
     vectors = []
     for key in "xyz":
         entries = lookup(point, key)

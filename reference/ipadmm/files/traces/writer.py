@@ -1,9 +1,14 @@
-"""Traces: a run's iterates, with the method that made them."""
+"""Write a run's iterates, with the method that made them."""
 
 import json
-from collections.abc import Sequence
+import shutil
+import struct
+import zipfile
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
-from typing import Any, BinaryIO
+from tempfile import TemporaryFile
+from typing import IO, Any, BinaryIO, Self
 
 import numpy as np
 import scipy.io
@@ -11,8 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ipadmm.errors import InputError
-from ipadmm.files.writing import replacing
-from ipadmm.linalg.arrays import Vector
+from ipadmm.files.writing import check_writable, replacing, writing
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method
@@ -22,32 +26,101 @@ from ipadmm.state import Restart, State
 
 FORMAT = 1
 SUFFIXES = (".npz", ".mat", ".csv")
+_MAT_ENTRIES = 2**28 - 8
+_TILE = 256
 
 
-def check_trace_name(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: a trace's name must end in {', '.join(SUFFIXES)}")
+class TraceWriter:
+    """Takes a run's iterates one at a time, and keeps them on the disk until the run has ended.
 
-
-def write_trace(path: Path, states: Sequence[State], result: Result) -> None:
-    """Row k of x, y and z is iterate k. `method` is JSON text in the terms of a case file.
-
-    A run in mpmath is stored as decimal strings in a CSV file, and as doubles in the others.
+    Row k of x, y and z is iterate k. A run in mpmath is stored as decimal strings in a CSV file,
+    and as doubles in the others.
     """
-    check_trace_name(path)
-    arrays: dict[str, Any] = {key: np.array([getattr(s, key) for s in states]) for key in "xyz"}
-    restarts = [restart_record(restart) for restart in result.restarts]
-    record = json.dumps(method_record(result.method) | {"restarts": restarts})
-    with replacing(path) as stream:
-        if path.suffix.lower() == ".csv":
-            _write_csv(stream, arrays, record)
-            return
-        contents = {key: DOUBLE.array(rows) for key, rows in arrays.items()}
-        fields: dict[str, Any] = {"format": FORMAT, "method": record, **contents}
-        if path.suffix.lower() == ".npz":
-            np.savez(stream, **fields)
-        else:
-            scipy.io.savemat(stream, fields)  # type: ignore[arg-type]
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._suffix = path, path.suffix.lower()
+        if self._suffix not in SUFFIXES:
+            raise InputError(f"{path}: a trace's name must end in {', '.join(SUFFIXES)}")
+        check_writable(path)
+        self._widths: dict[str, int] = {}
+        self._count = 0
+
+    def __enter__(self) -> Self:
+        # Beside the trace, since the system's folder for temporary files is often in memory.
+        keys = ["text"] if self._suffix == ".csv" else ["x", "y", "z"]
+        with writing(self._path):
+            self._spools = {key: TemporaryFile(dir=self._path.parent) for key in keys}  # noqa: SIM115
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for spool in self._spools.values():
+            with suppress(OSError):
+                spool.close()
+
+    def add(self, state: State) -> None:
+        parts = {"x": state.x, "y": state.y, "z": state.z}
+        self._widths, self._count = {key: len(v) for key, v in parts.items()}, self._count + 1
+        if self._suffix == ".mat" and self._count * max(self._widths.values()) > _MAT_ENTRIES:
+            raise InputError(f"{self._path}: a MAT array holds at most 2 GiB; write .npz instead")
+        with writing(self._path):
+            if self._suffix == ".csv":
+                cells = np.concatenate(list(parts.values())).tolist()
+                self._spools["text"].write(",".join(map(str, cells)).encode() + b"\n")
+            else:
+                for key, part in parts.items():
+                    self._spools[key].write(DOUBLE.array(part).tobytes())
+
+    def finish(self, result: Result) -> None:
+        """Write the trace, with `method` as JSON text in the terms of a case file."""
+        restarts = [restart_record(restart) for restart in result.restarts]
+        record = json.dumps(method_record(result.method) | {"restarts": restarts})
+        write = {".csv": self._csv, ".npz": self._npz, ".mat": self._mat}[self._suffix]
+        with replacing(self._path) as stream:
+            for spool in self._spools.values():
+                spool.seek(0)
+            write(stream, record)
+
+    def _csv(self, stream: BinaryIO, record: str) -> None:
+        names = [f"{key}{i + 1}" for key, width in self._widths.items() for i in range(width)]
+        stream.write(",".join([*names, "format", "method\r\n"]).encode())
+        notes = '{},"{}"'.format(FORMAT, record.replace('"', '""')).encode()
+        for k, line in enumerate(self._spools["text"]):
+            stream.write(b"%s,%s\r\n" % (line.rstrip(), b"," if k else notes))
+
+    def _npz(self, stream: BinaryIO, record: str) -> None:
+        with zipfile.ZipFile(stream, "w") as archive:
+            for key, value in ("format", FORMAT), ("method", record):
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    np.save(member, value)
+            for key, width in self._widths.items():
+                header = np.lib.format.header_data_from_array_1_0(np.zeros(0))
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    header["shape"] = self._count, width
+                    np.lib.format.write_array_header_1_0(member, header)
+                    shutil.copyfileobj(self._spools[key], member)
+
+    def _mat(self, stream: BinaryIO, record: str) -> None:
+        """savemat would copy each array whole, so x, y and z are appended as elements of ours."""
+        scipy.io.savemat(stream, {"format": FORMAT, "method": record})  # type: ignore[arg-type]
+        for key, width in self._widths.items():
+            size = 8 * self._count * width
+            # A matrix; its flags, for doubles; its shape; its name of one letter; its entries.
+            tags = 14, 48 + size, 6, 8, 6, 0, 5, 8, self._count, width, 1 << 16 | 1
+            stream.write(struct.pack("=11I4s2I", *tags, key.encode(), 9, size))
+            _transpose(self._spools[key], stream, self._count, width)
+
+
+def _transpose(source: IO[bytes], target: IO[bytes], height: int, width: int) -> None:
+    """Append a matrix of doubles column by column, from one stored row by row, a tile at a time."""
+    start = target.tell()
+    for top, left in product(range(0, height, _TILE), range(0, width, _TILE)):
+        tile = np.empty((min(_TILE, height - top), min(_TILE, width - left)))
+        for i, row in enumerate(tile, start=top):
+            source.seek(8 * (i * width + left))
+            row[:] = np.frombuffer(source.read(row.nbytes))
+        for j, column in enumerate(tile.T, start=left):
+            target.seek(start + 8 * (j * height + top))
+            target.write(column.tobytes())
 
 
 def restart_record(restart: Restart, *, arrays: bool = True) -> dict[str, Any]:
@@ -73,14 +146,3 @@ def method_record(method: Method, *, arrays: bool = True) -> dict[str, Any]:
 
     keys = ("sigma", "tau", "S", "T", "weights")
     return {key: plain(value) for key in keys if (value := getattr(method, key)) is not None}
-
-
-def _write_csv(stream: BinaryIO, arrays: dict[str, Vector], record: str) -> None:
-    def write(*cells: object) -> None:
-        stream.write(",".join(map(str, cells)).encode() + b"\r\n")
-
-    names = [f"{key}{i + 1}" for key, rows in arrays.items() for i in range(rows.shape[1])]
-    write(*names, "format", "method")
-    quoted = '"' + record.replace('"', '""') + '"'
-    for k, row in enumerate(np.hstack(list(arrays.values()))):
-        write(*row.tolist(), *((FORMAT, quoted) if k == 0 else ("", "")))
