@@ -90,3 +90,21 @@ def test_heart_scale(data, array):
 def test_libsvm_refusals(write, array, refusal, text, cause):
     write("train.txt", text)
     assert cause in refusal(array, "train.txt")
+
+
+def test_comments_that_only_look_like_octaves(write, array):
+    top = "# name: lasso\n# type: regression\n"
+    assert load_case(write("case", top + 'p.kind\t= "l1"\nA = [[1, 2]]')).problem.sizes == (2, 0, 1)
+    write("H.csv", top + "1.5,2.5")
+    assert array("H.csv").tolist() == [[1.5, 2.5]]
+
+
+def test_every_entry_of_an_octave_trace_counts_towards_its_precision(write):
+    rows = " 0 0.5\n" * 1500 + " 0 0.30000000000000004\n"
+    path = write("t.txt", "# name: x\n# type: matrix\n# rows: 1501\n# columns: 2\n" + rows)
+    assert read_trace(path, (2, 1, 1)).precision == 2.0**-52
+
+
+def test_a_qp_of_numbers_in_an_npz_file(tmp_path):
+    np.savez(tmp_path / "qp.npz", H=2.0, f=1.0, A=2.0, b=1.0, lb=-3, m=1)
+    assert load_case(tmp_path / "qp.npz").problem.A.toarray().tolist() == [[2], [1]]

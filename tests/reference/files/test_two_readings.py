@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ipadmm import InputWarning, load_case
+from ipadmm import InputWarning
 
 WHOLE = [[1, -1, 0], [0, 1, -1]]
 DECIMAL = [[1.5, -2, 7], [0.25, 3, 8], [4, 5.5, 9], [1, 1, 1]]
@@ -88,7 +88,7 @@ def test_whole_numbers_above_decimals_are_refused_unless_settled(A, write, refus
     write("A.csv", "0,1\n1.5,2.0")
     assert "may be the header that pandas writes" in refusal(A, "A.csv")
     assert (A("A.csv", rows=1), A("A.csv", rows=2)) == ([[1.5, 2]], [[0, 1], [1.5, 2]])
-    assert "Nor does another reading fit: A.csv: line 1" in refusal(A, "A.csv", 5)
+    assert "No other reading was found to fit: A.csv: line 1" in refusal(A, "A.csv", 5)
 
 
 def test_decimal_commas_in_one_column(A, case, write, refusal):
@@ -107,6 +107,7 @@ def test_decimal_commas_in_one_column(A, case, write, refusal):
     [
         "a b\nfirst 1.5 -2\nsecond 4 3",
         "a,b\n0,1.5,-2\n1,4,3",
+        "a,b\ncontrol,1.5,-2\n10,4,3",
         '"a";"b"\n"7";1,5;-2\n"3";4;3',
         "A title\n\na\tb\n1\t1.5\t-2\n2\t4\t3",
     ],
@@ -122,7 +123,9 @@ def test_a_title_may_be_one_word_short_too(A, write):
         assert A(path) == [[2, 3], [5, 6]]
     with pytest.warns(InputWarning, match="read as 2 x 3, but .* may be row labels"):
         assert A(write("A.txt", "My matrix\n0.5 2 3\n4 5 6")) == [[0.5, 2, 3], [4, 5, 6]]
-    assert A(write("A.txt", "My matrix\n4 2 3\n4 5 6")) == [[4, 2, 3], [4, 5, 6]]
+    for text in "My matrix\n4 2 3\n4 5 6", "Design matrix\n1,0.5\n2,2.5\n3,1.25":
+        with pytest.warns(InputWarning, match="may be row labels"):
+            assert A(write("A.txt", text))[1] in ([4, 5, 6], [2, 2.5])
 
 
 @pytest.mark.parametrize(
@@ -146,9 +149,13 @@ def test_one_cell_is_a_number(case, write, text):
     assert case('A = 1\np = { kind = "affine", C = "w.txt" }').problem.sizes == (1, 0, 1)
 
 
-def test_more_doubts_than_can_be_tried_are_all_reported(write):
-    names = [write(f"d{i}.csv", "0\n1\n2").name for i in range(10)]
-    terms = "".join(f'[[f]]\nkind = "huber"\nd = "{name}"\n' for name in names)
+def test_many_files_that_one_program_wrote(case, write):
+    def terms(text):
+        names = [write(f"{i}.csv", text).name for i in range(12)]
+        return "".join(f'[[f]]\nkind = "huber"\nd = "{name}"\n' for name in names)
+
     with pytest.warns(InputWarning) as caught:
-        assert load_case(write("case.toml", "A = 1\n" + terms)).problem.sizes[0] == 3
-    assert len(caught) == 10
+        assert case("A = 1\n" + terms("0\n1\n2")).problem.sizes[0] == 3
+    assert len(caught) == 12
+    assert case("A = [[1, 1]]\n" + terms("0\n1\n2")).problem.f.terms[-1].d.tolist() == [1, 2]
+    assert case("A = [[1, 1]]\n" + terms("7")).problem.f.terms[-1].d == 7

@@ -8,8 +8,7 @@ import numpy as np
 
 from ipadmm.errors import InputError
 from ipadmm.files.arrays.contents import Reading
-from ipadmm.files.arrays.sheet import Sheet, counts, counts_columns, unquoted
-from ipadmm.files.numerals import numeral
+from ipadmm.files.arrays.sheet import Sheet, counts, counts_columns, is_value, unquoted
 from ipadmm.files.reading import shown
 from ipadmm.linalg.arrays import Vector
 
@@ -45,7 +44,7 @@ def _under_a_short_header(sheet: Sheet, header: list[str]) -> list[Reading]:
     if counts(header, 0) and not counting:
         raise InputError(f"line {line} has {width} entries, but the one before has {width - 1}")
     is_quoted = cells[0][:1] == '"' != cells[1][:1]
-    if is_quoted or not any(numeral(label.replace(",", ".")) for label in labels):
+    if is_quoted or not all(map(is_value, labels)):
         return [Reading(sheet.numbers(range(1, width), width))]
     if _halves(sheet) and not (counting and len(labels) > 2):
         raise InputError(
@@ -53,9 +52,8 @@ def _under_a_short_header(sheet: Sheet, header: list[str]) -> list[Reading]:
             'of one name; name both columns, or put "sep=;" on the first line'
         )
     whole, above = sheet.numbers(range(width), width), f"the line above line {line}"
-    if len(set(labels)) < len(labels):
-        return [Reading(whole), Reading(whole[:, 1:])]
-    if all(map(str.isdigit, labels)):
+    is_phrase = len(header) == 1 and " " in header[0]
+    if all(map(str.isdigit, labels)) and len(set(labels)) == len(labels) and not is_phrase:
         doubt = f"{above} may be a title, and the first column data; if so, begin that line with #"
         return [Reading(whole[:, 1:]), Reading(whole, "" if counting else doubt)]
     doubt = (

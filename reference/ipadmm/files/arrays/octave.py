@@ -23,13 +23,19 @@ _VARIABLE = re.compile(r"^[#%] name: *+(\S++) *+\n++[#%] type: *+(?:global )?(.*
 _SIZE = re.compile(r"^[#%] (\w++): *+(\S++) *+$", re.M)
 _COMMENT = re.compile(r"^[#%].*+", re.M)
 _ROW_OF_TEXT = re.compile(r"(?:\n?[#%] elements:.*+\n)?\n?[#%] length: *+(\d{1,10}) *+\n")
+_TYPE = re.compile(
+    r"(?:(?:float|complex|bool|sparse|diagonal|permutation|u?int\d+|scalar) )*"
+    r"(?:(?:null_|sq_|double_)*(?:matrix|scalar|string|range|bool|cell|struct|class|object)"
+    r"|lazy_index|function handle|inline function)"
+)
 _ELEMENTS = re.compile(r"(?:float |bool |u?int\d+ |null_)?(matrix|scalar|diagonal matrix)|bool")
 
 
 def is_octave(text: str) -> bool:
     """Whether a variable begins in the comments at the top."""
     top = re.match(r"(?:\s*+[#%].*+)*+", text)
-    return top is not None and _VARIABLE.search(top[0]) is not None
+    first = _VARIABLE.search(top[0]) if top else None
+    return first is not None and _TYPE.fullmatch(first[2].strip()) is not None
 
 
 def parse_octave(text: str) -> Archive:

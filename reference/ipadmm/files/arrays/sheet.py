@@ -205,6 +205,11 @@ def _is_data(names: list[str], width: int) -> bool:
     return any(numbers) and (len(names) == width or (len(names) > width and all(numbers)))
 
 
+def is_value(cell: str) -> bool:
+    """Whether it is a number, however damaged, or stands for a missing one."""
+    return _VALUE.fullmatch(cell) is not None
+
+
 def counts_columns(names: list[str]) -> bool:
     """pandas heads unnamed columns with ,0,1,2."""
     return len(names) > 1 and not names[0] and counts(names[1:], 0)

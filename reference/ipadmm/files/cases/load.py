@@ -17,7 +17,7 @@ from ipadmm.files.reading import suffix_of
 from ipadmm.files.syntax import is_json, parse_table
 
 _QPS = re.compile(r"(?:\s*+\*.*+)*+\s*+(?:NAME|ROWS|OBJSENSE|OBJNAME)(?!\S| *+=)", re.I)
-_TOML = re.compile(r"""(?:\s*+#.*+)*+\s*+(?:\[|["']?\w++["']? *+=)""")
+_TOML = re.compile(r"""(?:\s*+#.*+)*+\s*+(?:\[|[\w."' \t-]++=)""")
 _EXPECTED = (
     "a case is a case file (.toml, .json), a QP (.mat, .qps, .mps), "
     f"or one of the built-in cases {', '.join(BUILT_IN)}"

@@ -39,8 +39,7 @@ def qp_from_archive(name: str, archive: Archive) -> Case:
         _check_names(names)
     data = {key: archive.read(key) for key in used}
     case = _case(name, _from_quadprog(data) if is_quadprog else data)
-    n, _, m = case.problem.sizes
-    unused = [key for key in names if key not in used and not _is_size(archive, key, n, m)]
+    unused = [key for key in names if key not in used and not _is_size(archive, key)]
     if unused:
         warnings.warn(
             f"{shown(name, 200)}: {listed(unused)} not used. A bound or a constraint there is "
@@ -69,16 +68,18 @@ def _check_names(names: list[str]) -> None:
             raise InputError(f"{name} would be ignored; write every constraint as l <= Ax <= u")
 
 
-def _is_size(archive: Archive, key: str, n: int, m: int) -> bool:
+def _is_size(archive: Archive, key: str) -> bool:
     """The usual files of the Maros-Mészáros set note their sizes as n and m."""
     with suppress(InputError):
-        return key in ("n", "m") and as_number(archive.read(key), key) == {"n": n, "m": m}[key]
+        return key in ("n", "m") and as_number(archive.read(key), key).is_integer()
     return False
 
 
 def _from_quadprog(given: dict[str, Any]) -> dict[str, Any]:
     """½xᵀHx + fᵀx subject to Ax ≤ b, Aeq·x = beq and lb ≤ x ≤ ub. What is [] is absent."""
     data = {key: value for key, value in given.items() if 0 not in value.shape}
+    # In an NPZ file, a 1 x 1 matrix may be a number.
+    data = {key: value if value.ndim else value.reshape(1, 1) for key, value in data.items()}
     if not {"H", "f"} & set(data):
         raise InputError("H and f are both empty")
     # quadprog averages an H with its transpose, so one triangle does not stand for both here.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ from ipadmm.files.reading import shown
 
 T = TypeVar("T")
 Key = tuple[str, bool]
-# The index of each file's reading, where it is not the first.
+# The index of each file's reading.
 Choice = dict[Key, int]
 
 # Each combination of readings builds the case once.
@@ -34,54 +34,52 @@ class Sources:
 
     def settled(self, build: Callable[[], T]) -> T:
         """What `build` makes of the most usual readings that fit. If others fit too, it warns."""
-        result: list[T] = []
         fits: list[Choice] = []
         errors: list[InputError] = []
-        for choice in islice(self._choices(), _MOST_TRIALS):
+        for choice in islice(self._choices(fits), _MOST_TRIALS):
             self._chosen = choice
             try:
-                result = [*result, build()][:1]
-                fits.append(choice)
+                result = build()
             except InputError as error:
                 errors.append(error)
-            if fits and not self._doubts():
-                break
+                continue
+            if not self._doubts():
+                return result
+            fits.append(choice)
         if not fits:
             if doubts := self._doubts():
-                raise InputError(f"{errors[0]}. Nor does another reading fit: {doubts}")
+                raise InputError(f"{errors[0]}. No other reading was found to fit: {doubts}")
             raise errors[0]
-        all_tried = len(fits) + len(errors) < _MOST_TRIALS
+        self._chosen = min(fits, key=lambda fit: len(_unusual(fit)))
         for key, readings in self._readings.items():
-            taken = fits[0].get(key, 0)
-            rivals = {fit.get(key, 0) for fit in fits} if all_tried else range(len(readings))
+            taken = self._chosen.get(key, 0)
+            rivals = {fit.get(key, 0) for fit in fits}
             doubted = [readings[i] for i in sorted(rivals) if i and readings[i].doubt]
             if len(rivals) > 1 and doubted:
                 # With the usual reading ruled out, nothing speaks for one of the others.
                 _report(key[0], readings[taken], doubted, refuse=0 not in rivals)
-        return result[0]
+        return result if self._chosen is fits[-1] else build()
 
-    def _choices(self) -> Iterator[Choice]:
-        """Those with the fewest unusual readings first.
+    def _choices(self, fits: list[Choice]) -> Iterator[Choice]:
+        """The usual readings; those of one program, which wrote all files alike; then the rest.
 
         A build that fails early does not reach every file, so the search widens as files turn up.
         """
-        tried: list[Choice] = [{}]
-        seen: set[frozenset[tuple[Key, int]]] = set()
-        yield {}
+        tried: dict[frozenset[tuple[Key, int]], Choice] = {}
         while True:
+            counts = {key: len(readings) for key, readings in self._readings.items()}
+            alike = ({key: min(i, count - 1) for key, count in counts.items()} for i in range(3))
             nearby = (
                 choice | {key: index}
-                for choice in sorted(tried, key=len)
-                for key, readings in self._readings.items()
-                for index in range(1, len(readings))
-                if key not in choice
+                for choice in [*fits, *tried.values()]
+                for key, count in counts.items()
+                for index in range(count)
             )
-            following = next((c for c in nearby if frozenset(c.items()) not in seen), None)
-            if following is None:
+            fresh = next((c for c in chain(alike, nearby) if _unusual(c) not in tried), None)
+            if fresh is None:
                 return
-            seen.add(frozenset(following.items()))
-            tried.append(following)
-            yield following
+            tried[_unusual(fresh)] = fresh
+            yield fresh
 
     def _doubts(self) -> str:
         return ". ".join(
@@ -90,6 +88,10 @@ class Sources:
             for reading in readings
             if reading.doubt
         )
+
+
+def _unusual(choice: Choice) -> frozenset[tuple[Key, int]]:
+    return frozenset((key, index) for key, index in choice.items() if index)
 
 
 def _report(reference: str, taken: Reading, doubted: list[Reading], *, refuse: bool) -> None:

@@ -59,8 +59,12 @@ def _read_archive(archive: Archive) -> tuple[dict[str, Any], int | None]:
         return arrays, None
     # Octave writes as many digits as save_precision says, and the shortest form shows how many.
     parts = [_numbers(part) for key, part in arrays.items() if key.lower() in ("x", "y", "z")]
-    sample = (float(v) for part in parts for v in part.flat[:: 1 + part.size // 1000])
-    return arrays, max((significant_digits(repr(value)) for value in sample), default=None)
+    digits = 1
+    for value in (value for part in parts for value in part.flat):
+        digits = max(digits, significant_digits(repr(float(value))))
+        if digits == 17:
+            break
+    return arrays, digits
 
 
 def trace_from_arrays(arrays: Mapping[str, Any], sizes: Sizes) -> Trace:
