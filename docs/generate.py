@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ipadmm_checks import CLAIMS
-from ipadmm_checks.claims import PART_B
+from ipadmm_checks.claims import OF_X, OF_Y, PART_B
 from ipadmm_checks.run.history import COLUMNS
 from ipadmm_reports import phrases
 from ipadmm_reports.paper.layout import paper_summary, paper_tables
@@ -37,12 +37,13 @@ def conditions() -> str:
 
 
 def conclusions() -> str:
-    rows = []
+    rows, groups = [], {"part (b)": PART_B, "x's parts": OF_X, "y's parts": OF_Y}
     for claim in (claim for claim in CLAIMS.values() if claim.role == "conclusion"):
-        whole = set(PART_B) <= set(claim.hypotheses)
-        needs = ["part (b)"] * whole + [
-            f"`{h}`" for h in claim.hypotheses if not (whole and h in PART_B)
-        ]
+        needs, rest = [], list(claim.hypotheses)
+        for words, group in groups.items():
+            if set(group) <= set(rest):
+                needs, rest = [*needs, words], [key for key in rest if key not in group]
+        needs += [f"`{key}`" for key in rest]
         rows.append([f"`{claim.id}`", f"`{claim.formula}`", claim.source, ", ".join(needs)])
     return table(["id", "Statement", "Source", "Hypotheses"], rows)
 

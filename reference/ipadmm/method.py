@@ -12,7 +12,8 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import Rule
 from ipadmm.parameters.terms import Linearized, proximal_operator
-from ipadmm.parameters.weights import default_weights, nearest_power_of_two
+from ipadmm.parameters.units import nearest_power_of_two
+from ipadmm.parameters.weights import default_weights, has_uneven_rows
 from ipadmm.problem import Problem
 
 SolverFactory = Callable[[Any], Callable[[Vector, Vector], Vector]]
@@ -27,6 +28,7 @@ class Method:
     S, T      A symmetric matrix, a number (that multiple of the identity), a `Linearized`, a
               `Rule` or a rule's name. Either may be indefinite.
     weights   A factor for each constraint, rounded to a power of two, or "auto" to equilibrate.
+              That is also done unasked, if σ is "auto" and the rows' lengths are very uneven.
               The method runs on the weighted constraints, and z is reported for the given ones.
     x_solver  Your own solver: `x_solver(P)` returns a function of (linear, start) that gives
               argmin p(x) + ½⟨x, Px⟩ + ⟨linear, x⟩. `y_solver` is the same with Q and q.
@@ -72,8 +74,20 @@ class Bound(NamedTuple):
     T: SelfAdjoint
 
 
+def is_open(method: Method) -> bool:
+    """Whether σ is ours to choose and to change. S and T must follow it, or be semidefinite."""
+    return method.sigma == "auto" and all(
+        not term.needs_guard if isinstance(term, Rule) else isinstance(term, float) and term >= 0
+        for term in (method.S, method.T)
+    )
+
+
 def bind(problem: Problem, method: Method) -> Bound:
-    weights = default_weights(problem) if isinstance(method.weights, str) else method.weights
+    weights = method.weights
+    if isinstance(weights, str) or (
+        weights is None and is_open(method) and has_uneven_rows(problem)
+    ):
+        weights = default_weights(problem)
     if weights is not None:
         sizes = {"the problem": len(problem.c), "weights": len(weights)}
         common_size("the number of constraints", sizes)

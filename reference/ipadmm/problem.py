@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ipadmm.errors import InputError
 from ipadmm.functions.nonsmooth import Nonsmooth, as_nonsmooth
@@ -23,6 +21,7 @@ from ipadmm.linalg.arrays import (
     length,
     norm,
     scaled_identity,
+    with_factors,
 )
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
@@ -180,13 +179,9 @@ class Problem:
 
     def weighted(self, weights: Vector) -> "Problem":
         """The same problem with each constraint multiplied by its weight, and z divided by it."""
-        W: Any = sparse.diags_array(weights, format="csr")
-        A, B = (
-            aslinearoperator(W) @ M if isinstance(M, LinearOperator) else W @ M
-            for M in (self.A, self.B)
-        )
+        B = with_factors(self.B, weights) if self.y_block.size else None
         functions = {key: getattr(self, key) for key in "pfqg"}
-        return Problem(A=A, B=B if self.y_block.size else None, c=weights * self.c, **functions)
+        return Problem(A=with_factors(self.A, weights), B=B, c=weights * self.c, **functions)
 
     def __repr__(self) -> str:
         names = ", ".join(f"{key}={type(getattr(self, key)).__name__}" for key in "pfqg")

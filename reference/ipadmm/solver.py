@@ -20,11 +20,13 @@ Status = Literal["converged", "max_iter", "diverged", "infeasible", "unbounded",
 class Result(Tabular):
     """The last iterate of a run, and why it was the last. It serves as a warm start.
 
-    converged:  the relative KKT residual and the relative duality gap are at most `tol`.
+    converged:  the relative KKT residual, in norm and in each entry, and the relative duality gap
+                are at most `tol`.
     max_iter:   one of them was still above `tol` at the step limit.
     diverged:   the iterates grew beyond all meaning.
     infeasible: the drift of z separates the domain from the constraint.
-    unbounded:  x and y drift along a feasible ray on which the objective keeps falling.
+    unbounded:  a feasible point was found, and x and y drift along a ray on which the
+                objective keeps falling.
     completed:  the number of steps asked for with `iterations` was taken.
 
     `method` is the resolved method that the run began with, and `restarts` says how it changed.

@@ -215,6 +215,9 @@ def audit(
         list[str] | None, Option(metavar="K:SIGMA", help="After row K, sigma is SIGMA. Repeat it.")
     ] = None,
     tol: Annotated[float, Option(help="The KKT residual that a single point must meet.")] = 1e-6,
+    certified: Annotated[
+        bool, Option("--certified", help="Exit 1 also if no theorem certifies the settings.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Judge another implementation's iterates."""
@@ -222,7 +225,9 @@ def audit(
 
     options = {"scaled": scaled, "negated": negated, "inexact": inexact, "precision": precision}
     with _running(context, as_json, output) as out:
-        raise typer.Exit(audit_trace(case, trace, sigma_change or [], options | {"tol": tol}, out))
+        raise typer.Exit(
+            audit_trace(case, trace, sigma_change or [], options | {"tol": tol}, certified, out)
+        )
 
 
 @app.command()
@@ -251,6 +256,9 @@ def falsify(
     seed: Annotated[int, Option(help="The campaign's seed.")] = 0,
     steps: Annotated[int, Option(min=2, help="The steps on each instance.")] = 30,
     drop: Annotated[str | None, Option(metavar="ID", help="Give up this hypothesis.")] = None,
+    awkward: Annotated[
+        bool, Option("--awkward", help="Test the verdicts on badly scaled and ill-posed problems.")
+    ] = False,
     output: Folder = Path("ipadmm-falsify"),
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -259,7 +267,7 @@ def falsify(
     """Search random instances for a violated claim."""
     from ipadmm_reports.commands.long_work import run_falsify
 
-    options = {"seed": seed, "steps": steps, "drop": drop}
+    options = {"seed": seed, "steps": steps, "drop": drop, "awkward": awkward}
     with _running(context, as_json, output) as out:
         raise typer.Exit(run_falsify(instances, options, (jobs, scheduler), out))
 

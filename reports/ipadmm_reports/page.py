@@ -36,7 +36,11 @@ def _render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=phrases.number, words=phrases.verdict, data_uri=_data_uri, typeset=typeset
+        number=phrases.number,
+        words=phrases.verdict,
+        headline=phrases.headline,
+        data_uri=_data_uri,
+        typeset=typeset,
     )
     return environment.get_template(template).render(versions=versions(), **values)
 

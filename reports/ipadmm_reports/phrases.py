@@ -5,6 +5,13 @@ from typing import Any, NamedTuple
 
 from ipadmm_reports.records import Record
 
+_ANSWERS = {
+    "holds": "yes",
+    "violated": "no",
+    "undecided": "undecided",
+    "not_applicable": "no settings are stated",
+}
+
 
 class Table(NamedTuple):
     title: str
@@ -18,6 +25,16 @@ def number(value: Any, digits: int = 6) -> str:
 
 def verdict(word: str) -> str:
     return word.replace("_", " ")
+
+
+def headline(record: Record) -> tuple[str, str]:
+    """The verdict's label, and the verdict whose colour it takes. Green is for no reservation."""
+    word = record["verdict"]
+    if word == "holds" and not record.get("converged", True):
+        return "holds, but not converged", "undecided"
+    if word == "holds" and record.get("certified") in ("violated", "undecided"):
+        return "holds, but not certified", "undecided"
+    return verdict(word), word
 
 
 def _interval(ends: list[float] | None, closing: str) -> str:
@@ -113,6 +130,7 @@ def audit(record: Record) -> list[tuple[str, str]]:
         "point": "one point",
     }
     lines = [("Tested", modes[record["mode"]]), ("Precision", number(record["precision"], 2))]
+    lines.append(("Certified by a theorem", _ANSWERS[record["certified"]]))
     if deviation := record["first_deviation"]:
         lines.append(("First deviation", f"row {deviation['k']}, block {deviation['block']}"))
     for cause in record["diagnosis"]:
@@ -135,7 +153,7 @@ def comparison(methods: list[Record]) -> Table:
             value = f"{number(result['maximum'], 10)} (maximised)"
         outcome = [result.get("status", "refused"), *steps, value]
         rows.append(
-            [str(i), record["case"], facts["σ, τ"], facts["S"], record["verdict"], *outcome]
+            [str(i), record["case"], facts["σ, τ"], facts["S"], headline(record)[0], *outcome]
         )
     columns = ["method", "case", "σ, τ", "S", "verdict", "status", "steps", "restarts", "objective"]
     return Table("Methods", columns, rows)
@@ -148,3 +166,14 @@ def campaign(record: Record) -> Table:
         for claim, part in record["claims"].items()
     ]
     return Table("Steps by claim", ["claim", *map(verdict, keys), "least margin"], rows)
+
+
+def families(record: Record) -> Table:
+    rows = [
+        [verdict(name), *map(str, counts.values())] for name, counts in record["families"].items()
+    ]
+    return Table(
+        "Verdicts and statuses by family",
+        ["family", *next(iter(record["families"].values()))],
+        rows,
+    )

@@ -14,6 +14,7 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.linalg.spectrum import largest, smallest
 from ipadmm_checks import CLAIMS, Audit, Finding, Verification, spectral_radius
+from ipadmm_checks.judgement import has_converged
 
 FORMAT = 1
 Record = dict[str, Any]
@@ -56,7 +57,7 @@ def claim_record(finding: Finding) -> Record:
     }
 
 
-def check_record(case: Case, verification: Verification) -> Record:
+def check_record(case: Case, verification: Verification, tol: float) -> Record:
     certificate = verification.certificate
     S, T = certificate.workings.operators.S, certificate.workings.operators.T
     chosen = certificate.workings.parameters
@@ -65,6 +66,7 @@ def check_record(case: Case, verification: Verification) -> Record:
         "case": case.name,
         "verdict": verification.verdict,
         "summary": verification.summary,
+        "converged": bool(verification.run and has_converged(verification.run, tol)),
         "part_a": certificate.part_a,
         "part_b": certificate.part_b,
         "alm": certificate.alm,
@@ -88,6 +90,7 @@ def audit_record(result: Audit) -> Record:
         "format": FORMAT,
         "verdict": result.verdict,
         "summary": result.summary,
+        "certified": result.certified,
         "mode": result.mode,
         "precision": result.precision,
         "first_deviation": deviation._asdict() if deviation else None,

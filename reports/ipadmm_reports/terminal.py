@@ -24,8 +24,9 @@ def show_facts(lines: list[tuple[str, str]]) -> None:
         _console().print(Text.assemble((label.ljust(width + 2), "bold"), value), soft_wrap=True)
 
 
-def show_verdict(verdict: str, summary: str) -> None:
-    line = Text.assemble((f"{verdict}: ", f"bold {_COLOURS[verdict]}"), summary)
+def show_verdict(record: Record) -> None:
+    label, tone = phrases.headline(record)
+    line = Text.assemble((f"{label}: ", f"bold {_COLOURS[tone]}"), record["summary"])
     _console().print(line, soft_wrap=True)
 
 
@@ -58,7 +59,7 @@ def _show_ending(facts: list[tuple[str, str]], record: Record, page: Path | None
         show_facts(facts)
         _console().print()
     if "verdict" in record:
-        show_verdict(record["verdict"], record["summary"])
+        show_verdict(record)
     else:
         _console().print(Text(record["summary"]), soft_wrap=True)
 

@@ -60,7 +60,7 @@ def test_small_residuals_with_a_large_gap_are_not_converged():
     problem = Problem(A=1, c=[0, 1e6], f=ip.Quadratic(b=[-1e6, 0]))
     start = State(np.array([0.1, 1e6]), np.zeros(0), np.array([-1e6, 0]))
     result = solve(problem, Method(1, S=1e3), start, max_iter=1)
-    assert result.kkt_residual < 1e-6
+    assert result.duality_gap > 0.1
     assert result.status == "max_iter"
 
 

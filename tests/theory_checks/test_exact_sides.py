@@ -18,7 +18,7 @@ import rational
 import rational_bridge as bridge
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm_checks import Monitor, certify, definitions
-from ipadmm_checks.kkt.point import given_point
+from ipadmm_checks.kkt.search import given_point
 from ipadmm_checks.run import inequalities, rates
 from ipadmm_checks.run.monitor import CONCLUSIONS
 from ipadmm_checks.run.points import Point, Separation, Setting, gap

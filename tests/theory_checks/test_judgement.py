@@ -1,5 +1,6 @@
 """The overall verdict, in each of its branches."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from ipadmm import Box, Method, Problem, Quadratic, SquaredHinge, SubproblemErro
 from ipadmm.state import initial_state
 from ipadmm_checks import verify
 from ipadmm_checks.findings import Finding, Steps
-from ipadmm_checks.judgement import judge
+from ipadmm_checks.judgement import Context, disagreement, judge
 
 SCALAR = Problem(A=1, B=1, f=Quadratic(2), g=SquaredHinge(1, 1, weight=2))
 THETA = Problem(A=1)
@@ -27,7 +28,7 @@ def assert_verdict(result, verdict, words):
 
 
 class Own:
-    """½(x - 7)², with `extra` curvature in a band that is too narrow for any sample to notice."""
+    """½(x - 7)², with `extra` curvature in a band that only samples near 7 can notice."""
 
     majorant = 1.25
 
@@ -67,7 +68,8 @@ def test_weak_evidence_is_named():
 def test_a_run_can_refute_bounds_that_the_samples_passed():
     problem = Problem(A=1, B=-1, f=Own(50))
     result = verify(problem, Method(1, 1, 0, 0), initial_state(problem, 7 + 1e-7, 7), iterations=9)
-    assert_verdict(result, "violated", "casts doubt on curvature.f")
+    assert_verdict(result, "violated", "not as assumed (curvature.f): near (7)")
+    assert result.claims["b.descent"].verdict == "not_applicable"
 
 
 def test_theta_0_6_meets_the_matrix_conditions_of_part_a_and_diverges():
@@ -81,7 +83,8 @@ def test_theta_0_6_meets_the_matrix_conditions_of_part_a_and_diverges():
 
 def test_part_a_alone_is_undecided_if_the_run_converges():
     assert_verdict(run(THETA, 1, 1, -0.125), "undecided", "a sum that no finite run bounds")
-    assert_verdict(run(THETA, 1, 1, -0.125, max_iter=3), "violated", "No theorem certifies")
+    assert_verdict(run(THETA, 1, 1, -0.125, max_iter=3), "undecided", "too short")
+    assert_verdict(run(THETA, 1, 1, -0.26, max_iter=3), "violated", "spectral radius 1.040")
 
 
 def test_convergence_alone_certifies_nothing():
@@ -153,7 +156,7 @@ def test_findings_that_contradict_each_other():
 
     def judged(status="converged", **findings):
         ending = replace(sound.run, status=status)
-        return judge(sound.certificate, sound.claims | findings, ending, 1e-6, "")
+        return judge(sound.certificate, sound.claims | findings, ending, Context(1e-6))
 
     assert judged()[0] == "holds"
     assert judged("diverged")[0] == "violated"
@@ -163,3 +166,43 @@ def test_findings_that_contradict_each_other():
     verdict, summary = judged(**{"rate.kkt": Finding("rate.kkt", "undecided")})
     assert verdict == "holds"
     assert "except rate.kkt, which could not be tested" in summary
+    failure = {"b.descent": Finding("b.descent", "violated")}
+    assert "though the hypotheses hold" in judged(**failure)[1]
+    sampled = Finding("convex.p", "holds", "observed")
+    assert "casts doubt on convex.p" in judged(**failure, **{"convex.p": sampled})[1]
+
+
+def test_a_run_that_says_converged_must_have_the_optimal_objective():
+    sound = run(SCALAR, 1, 1, 0, 0)
+    assert not disagreement(SCALAR, sound.run, sound.run, 1e-6)
+    words = disagreement(SCALAR, replace(sound.run, objective=0.51), sound.run, 1e-6)
+    verdict, summary = judge(sound.certificate, sound.claims, sound.run, Context(1, (), "", words))
+    assert verdict == "undecided"
+    assert "objective 0.51, and the KKT point's is 0.5" in summary
+
+
+def test_a_run_that_is_short_or_unconverged_is_told_so():
+    assert_verdict(run(SCALAR, 1, 1, 0, 0, iterations=1), "undecided", "the run is too short")
+    for options in {"iterations": 5}, {"max_iter": 5}:
+        result = run(SCALAR, 1, 1, 0, 0, **options)
+        assert_verdict(result, "holds", "too short to show whether it converges")
+        assert result.summary.startswith("Not converged")
+    assert run(SCALAR, 1, 1, 0, 0, iterations=200).summary.startswith("Theorem 4.1(b) certifies")
+
+
+def test_a_covariance_matrix_with_a_rounded_eigenvalue_gets_the_cause_and_the_fix():
+    Q = np.cov(np.random.default_rng(0).standard_normal((8, 3)))
+    result = verify(Problem(A=np.ones((1, 8)), c=1, p=Box(0), f=Quadratic(Q)), iterations=5)
+    assert_verdict(result, "violated", "may be rounding in the data")
+    shift = float(re.search(r"by its factor F, or add (\S+)\*I", result.summary)[1])
+    mended = Problem(A=np.ones((1, 8)), c=1, p=Box(0), f=Quadratic(Q + shift * np.eye(8)))
+    assert shift < 1e-12
+    assert verify(mended, iterations=5).verdict == "holds"
+
+
+def test_the_ergodic_rate_needs_no_strict_condition_and_no_kkt_point():
+    """Nothing reads x₂, so ½Σf + S + σAᵀA is singular. Lemma 5.1 does not mind."""
+    problem = Problem(A=[[1, 0]], B=1, c=1, g=Quadratic(1))
+    claims = run(problem, 1, 1, 0, 0, iterations=9).claims
+    assert (claims["b.strict_f"].verdict, claims["rate.ergodic"].verdict) == ("violated", "holds")
+    assert claims["rate.ergodic_ball"].verdict == "not_applicable"

@@ -4,10 +4,12 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import aslinearoperator
 
-from ipadmm import Box, Method, Problem, Quadratic, SquaredHinge, State, iterate
+from ipadmm import L1, Box, Method, Problem, Quadratic, SquaredHinge, State, iterate
 from ipadmm.state import initial_state
 from ipadmm_checks import CLAIMS, Monitor, certify, verify
+from ipadmm_checks.instances.own import Capped, Gradient, Prox, matrix_free
 
 PARTS = {"A": 1, "B": 1, "f": Quadratic(2), "g": SquaredHinge(1, 1, weight=2)}
 TWO, ONE = Problem(**PARTS), Problem(A=1, f=Quadratic(2))
@@ -54,7 +56,29 @@ def z_runs_away(k, x, y, z):
     return x, y, z + 4.0**k
 
 
+def swapped(key, bad, good):
+    return condition(Problem(**PARTS | {key: bad}), Problem(**PARTS | {key: good}))
+
+
+def lopsided(key):
+    def verdicts(claim):
+        problem, matrices = Problem(**PARTS, c=[0, 0]), (np.triu(np.ones((2, 2))), np.eye(2))
+        methods = (Method(**SOUND | {key: aslinearoperator(M)}) for M in matrices)
+        return [certify(problem, method).claims[claim].verdict for method in methods]
+
+    return verdicts
+
+
+I = np.eye(1)
 CASES = {
+    **{f"convex.{k}": swapped(k, Capped(1), Prox(L1())) for k in "pq"},
+    **{f"prox.{k}": swapped(k, Prox(L1(), stretch=2), Prox(L1())) for k in "pq"},
+    **{
+        f"gradient.{k}": swapped(k, Gradient(Quadratic(1), 2, 2), Gradient(Quadratic(1), 2))
+        for k in "fg"
+    },
+    **{f"adjoint.{k}": swapped(k, matrix_free(I, -I), matrix_free(I, I)) for k in "AB"},
+    **{f"adjoint.{k}": lopsided(k) for k in "ST"},
     "curvature.f": condition(Problem(**PARTS | {"f": Quadratic(2, majorant=1)}), TWO),
     "curvature.g": condition(Problem(**PARTS | {"g": SquaredHinge(minorant=0.5)}), TWO),
     "P": condition(S=-3.125),

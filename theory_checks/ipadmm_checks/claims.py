@@ -18,11 +18,19 @@ class Claim:
     hypotheses: tuple[str, ...] = ()
 
 
+# What the theory assumes of the problem, whatever the settings.
+OF_X = ("convex.p", "prox.p", "gradient.f", "adjoint.A", "adjoint.S")
+OF_Y = ("convex.q", "prox.q", "gradient.g", "adjoint.B", "adjoint.T")
 CURVATURE = ("curvature.f", "curvature.g")
-STANDING = (*CURVATURE, "P", "Q")
+INGREDIENTS = (*OF_X, *OF_Y)
+ASSUMPTIONS = (*INGREDIENTS, *CURVATURE)
+
+STANDING = (*ASSUMPTIONS, "P", "Q")
 PART_A = (*STANDING, "a.x", "a.y")
+LEMMA_5_1 = (*STANDING, "b.tau", "b.g", "b.f", "b.H_f", "b.M_g")
 PART_B = (*STANDING, "b.tau", "b.g", "b.f", "b.strict_f", "b.H_f", "b.M_g")
-ALM = ("curvature.f", "P", "alm.tau", "alm.f", "alm.strict_f", "alm.H_f")
+ONE_BLOCK = ("alm.tau", "alm.f", "alm.strict_f", "alm.H_f")
+ALM = (*OF_X, "curvature.f", "P", *ONE_BLOCK)
 SHARP = (*STANDING, "b.tau", "sharp.f", "sharp.g", "sharp.strict_f", "sharp.strict_g")
 
 _A, _B, _ALM = "Theorem 4.1(a)", "Theorem 4.1(b)", "Remark 4"
@@ -31,6 +39,16 @@ _KKT = "kkt_point"
 _THEOREM_5_1 = (*PART_B, "nonergodic.H_f", _KKT)
 
 _CONDITIONS = (
+    ("convex.p", "Section 1", "p is closed, proper and convex"),
+    ("convex.q", "Section 1", "q is closed, proper and convex"),
+    ("prox.p", "Section 3", "The prox that is used is that of p"),
+    ("prox.q", "Section 3", "The prox that is used is that of q"),
+    ("gradient.f", "Section 2", "The gradient that is used is that of f"),
+    ("gradient.g", "Section 2", "The gradient that is used is that of g"),
+    ("adjoint.A", "Section 1", "A is linear, and Aᵀ is its adjoint"),
+    ("adjoint.B", "Section 1", "B is linear, and Bᵀ is its adjoint"),
+    ("adjoint.S", "Section 3", "S, Σf and Σ̂f are self-adjoint"),
+    ("adjoint.T", "Section 3", "T, Σg and Σ̂g are self-adjoint"),
     ("curvature.f", "Section 2", "0 ⪯ Σf ⪯ Σ̂f, and they bound the curvature of f"),
     ("curvature.g", "Section 2", "0 ⪯ Σg ⪯ Σ̂g, and they bound the curvature of g"),
     ("P", "Section 3", "Σ̂f + S + σAᵀA ⪰ 0"),
@@ -57,8 +75,8 @@ _CONDITIONS = (
 )
 
 _CONCLUSIONS = (
-    ("step.x", "Section 3", "x^(k+1) solves the x-subproblem", ("P",)),
-    ("step.y", "Section 3", "y^(k+1) solves the y-subproblem", ("Q",)),
+    ("step.x", "Section 3", "x^(k+1) solves the x-subproblem", (*OF_X, "P")),
+    ("step.y", "Section 3", "y^(k+1) solves the y-subproblem", (*OF_Y, "Q")),
     ("step.z", "Section 3", "z^(k+1) = z^k + τσr^(k+1)", ()),
     (
         "lemma3.2",
@@ -72,7 +90,7 @@ _CONCLUSIONS = (
         "Lemma 3.3",
         "(1-τ)σ‖r^(k+1)‖² + σ‖Ax^(k+1) + By^k - c‖² ≥ max(1-τ, 1-1/τ)σ(‖r^(k+1)‖² - ‖r^k‖²) "
         "+ ξ_(k+1) - ξ_k + μσ(‖r^(k+1)‖²/τ + ‖BΔy‖²), k ≥ 1",
-        ("curvature.g", "Q", "b.g"),
+        (*OF_Y, "curvature.g", "Q", "b.g"),
     ),
     (
         "prop3.1a",
@@ -99,7 +117,7 @@ _CONCLUSIONS = (
         "alm.descent",
         _ALM,
         "(φ̄_k + (1-α)σ‖r^k‖²) - (φ̄_(k+1) + (1-α)σ‖r^(k+1)‖²) ≥ ‖Δx‖²_H_f + (2α-τ)σ‖r^(k+1)‖²",
-        ("curvature.f", "P", _KKT),
+        (*OF_X, "curvature.f", "P", _KKT),
     ),
     (
         "sharp.descent",
@@ -125,7 +143,7 @@ _CONCLUSIONS = (
         "-⟨z̄, r^k⟩ ≤ objective - optimum ≤ ⟨e_x, x^k - x̄⟩ + ⟨e_y, y^k - ȳ⟩ - ⟨z^k, r^k⟩",
         _THEOREM_5_1,
     ),
-    ("rate.ergodic", "Lemma 5.1", "gap(ŵ^k, w) ≤ V_1(w)/(2k); sampled at two w", PART_B),
+    ("rate.ergodic", "Lemma 5.1", "gap(ŵ^k, w) ≤ V_1(w)/(2k); sampled at two w", LEMMA_5_1),
     (
         "rate.ergodic_ball",
         "Theorem 5.2",

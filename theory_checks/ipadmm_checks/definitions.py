@@ -3,19 +3,27 @@
 Coefficients are exact rationals. Nothing here is taken from a solver.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from fractions import Fraction
+
+import numpy as np
 
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.method import Method, bind
+from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.units import Units
 from ipadmm.problem import Problem
 
 
 class Operators:
     def __init__(self, problem: Problem, method: Method) -> None:
         # With weights, the theory speaks of the weighted problem.
-        self.method, problem, self.S, self.T = bind(problem, method)
-        self.problem = problem
+        self.method, weighted, S, T = bind(problem, method)
+        self._define(weighted, S, T)
+
+    def _define(self, problem: Problem, S: SelfAdjoint, T: SelfAdjoint) -> None:
+        self.problem, self.S, self.T = problem, S, T
         self.sigma, self.tau = Fraction(self.method.sigma), Fraction(self.method.tau)
         x, y = problem.x_block, problem.y_block
         self.minorant_f, self.majorant_f, self.AtA = x.minorant, x.majorant, x.gram
@@ -28,6 +36,23 @@ class Operators:
         self.damping_y = self.majorant_g + self.T
         self.P = self.damping_x + sigma * self.AtA
         self.Q = self.damping_y + sigma * self.BtB
+
+    def in_units(self, units: Units) -> "Operators":
+        """The same method on x/units.x and y/units.y. No inequality of Sections 3 and 4 changes."""
+        problem, terms = replace(units, rows=np.ones(len(units.rows))).applied(self.problem), []
+        for term, operator, P, block, unit in (
+            (self.method.S, self.S, self.P, problem.x_block, units.x),
+            (self.method.T, self.T, self.Q, problem.y_block, units.y),
+        ):
+            if isinstance(term, Linearized):
+                # The terms that cancel in P must be the new problem's own.
+                (P,) = SelfAdjoint.rescaled([P], unit)
+                terms.append(P - block.majorant - self.sigma * block.gram)
+            else:
+                terms += SelfAdjoint.rescaled([operator], unit)
+        other = copy(self)
+        Operators._define(other, problem, *terms)
+        return other
 
     @property
     def one_block(self) -> bool:

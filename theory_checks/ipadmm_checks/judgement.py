@@ -1,14 +1,45 @@
 """From the findings on single claims to one verdict, and a sentence that claims no more."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from ipadmm.linalg.arrays import dot
+from ipadmm.parameters.units import units_of
+from ipadmm.problem import Problem
 from ipadmm.solver import Result
-from ipadmm_checks.claims import ALM, CLAIMS, CURVATURE, PART_A, PART_B, SHARP
+from ipadmm.state import State
+from ipadmm_checks.claims import ALM, ASSUMPTIONS, CLAIMS, PART_A, PART_B, SHARP
 from ipadmm_checks.conditions.certificate import Certificate
-from ipadmm_checks.findings import Finding, Verdict, weakest
+from ipadmm_checks.findings import Finding, Verdict
+from ipadmm_checks.kkt.point import FOUND
 
 Findings = Mapping[str, Finding]
+
+# The objectives may differ by this many times the tolerance.
+_AGREEMENT = 100
+# A run of fewer steps that has not converged is called short.
+_SHORT = 100
+_REFUTING = ("diverged", "infeasible", "unbounded")
+_CONCLUSIONS = [key for key, claim in CLAIMS.items() if claim.role == "conclusion"]
+_FALSE = {
+    "convex": "{} is not convex",
+    "prox": "The prox of {} is wrong",
+    "gradient": "The gradient of {} is wrong",
+    "adjoint": "An adjoint in {} is wrong",
+    "curvature": "The curvature of {} is not as assumed",
+}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What else the verdict draws on. Each text is empty if there is nothing to say."""
+
+    tol: float
+    assumed: Collection[str] = ()
+    refusal: str = ""
+    disagreement: str = ""
+    instability: str = ""
 
 
 class Theorem(NamedTuple):
@@ -29,11 +60,41 @@ def theorems(certificate: Certificate) -> list[Theorem]:
     ]
 
 
+def certified(certificate: Certificate) -> Verdict:
+    """Whether any theorem covers the settings. Part (a) needs a sum too, so it cannot."""
+    verdicts = [theorem.verdict for theorem in theorems(certificate)]
+    if "holds" in verdicts:
+        return "holds"
+    return "undecided" if "undecided" in verdicts else "violated"
+
+
 def existence(search: Finding, run: Result | None) -> Finding:
     """A failed search refutes nothing. The drift of a run does, as far as observation can."""
-    if search.verdict == "holds" or run is None or run.status not in ("infeasible", "unbounded"):
+    if (
+        search.verdict != "undecided"
+        or run is None
+        or run.status not in ("infeasible", "unbounded")
+    ):
         return search
     return Finding(search.id, "violated", "observed", detail=f"none was found, and {_outcome(run)}")
+
+
+def disagreement(problem: Problem, run: Result | None, solution: State | None, tol: float) -> str:
+    """A run that says it converged must have the KKT point's objective. If not, this says so."""
+    if run is None or solution is None or run.status != "converged":
+        return ""
+    optimum, units = problem.objective(solution.x, solution.y), units_of(problem)
+    terms = abs(problem.x_block.smooth.value(0 * solution.x)) + abs(
+        problem.y_block.smooth.value(0 * solution.y)
+    )
+    terms += units.cost + dot(abs(solution.z), abs(problem.A @ solution.x) + abs(problem.c))
+    allowed = _AGREEMENT * (max(tol, FOUND) * (abs(optimum) + units.cost) + FOUND * terms)
+    if not abs(run.objective - optimum) > allowed:
+        return ""
+    return (
+        f"the run says that it converged, to the objective {float(run.objective):.10g}, and the "
+        f"KKT point's is {float(optimum):.10g}"
+    )
 
 
 def summability(certificate: Certificate, run: Result | None, total: float) -> Finding:
@@ -51,32 +112,50 @@ def summability(certificate: Certificate, run: Result | None, total: float) -> F
     return Finding(claim, "undecided", "observed", detail=f"{seen}; no finite run settles it")
 
 
+def false_assumptions(claims: Findings, assumed: Collection[str] = ()) -> str:
+    """A sentence for each assumption on the problem that is violated."""
+    return " ".join(
+        f"{_FALSE[key[:-2]].format(key[-1])} ({key}): {claims[key].detail}."
+        for key in ASSUMPTIONS
+        if claims[key].verdict == "violated" and key not in assumed
+    )
+
+
 def judge(
-    certificate: Certificate, claims: Findings, run: Result | None, tol: float, refusal: str
+    certificate: Certificate, claims: Findings, run: Result | None, context: Context
 ) -> tuple[Verdict, str]:
+    if false := false_assumptions(claims, context.assumed):
+        ending = _outcome(run) if run else "the solver refused to run"
+        return "violated", f"{false} No theorem applies to this problem as it is given; {ending}."
     if run is None:
-        if any(theorem.verdict in ("holds", "undecided") for theorem in theorems(certificate)):
-            return "undecided", f"A theorem may apply, but the solver gave up ({refusal})."
-        return "violated", f"The method is not defined with these settings ({refusal})."
-    conclusions = [key for key, claim in CLAIMS.items() if claim.role == "conclusion"]
-    outcome = _outcome(run)
-    if broken := _having(claims, conclusions, "violated"):
-        needed = {key for claim in broken.split(", ") for key in CLAIMS[claim].hypotheses}
-        waived = _having(claims, sorted(needed), "violated")
-        sampled = ", ".join(
-            key for key in CURVATURE if key in needed and claims[key].evidence == "observed"
-        )
-        reason = "though the hypotheses hold"
-        if waived:
-            reason = f"without the assumed {waived}"
-        elif sampled:
-            reason = f"which casts doubt on {sampled}, tested only at samples"
-        return "violated", f"The run violates {broken}, {reason}; {outcome}."
+        if certified(certificate) != "violated":
+            return "undecided", f"A theorem may apply, but the solver gave up ({context.refusal})."
+        return "violated", f"The method is not defined with these settings ({context.refusal})."
+    if broken := _having(claims, _CONCLUSIONS, "violated"):
+        return "violated", f"The run violates {broken}, {_blame(claims, broken)}; {_outcome(run)}."
+    for theorem in theorems(certificate):
+        if theorem.verdict == "holds":
+            return _judge_certified(theorem, claims, run, context)
+    return _judge_uncertified(certificate, claims, run, context)
 
-    certified = [theorem for theorem in theorems(certificate) if theorem.verdict == "holds"]
-    if certified:
-        return _judge_certified(certified, claims, conclusions, run)
 
+def _blame(claims: Findings, broken: str) -> str:
+    """A failure speaks against the theorem only if the steps and every hypothesis are sure."""
+    needed = sorted({key for claim in broken.split(", ") for key in CLAIMS[claim].hypotheses})
+    if waived := _having(claims, needed, "violated"):
+        return f"without the assumed {waived}"
+    unproved = [key for key in needed if claims[key].evidence in ("observed", "estimated")]
+    if doubted := ", ".join(key for key in unproved if key != "kkt_point"):
+        return f"which casts doubt on {doubted}, tested but not proved"
+    if "step." in broken:
+        return "though the hypotheses hold: its steps are not those of the method"
+    return "though the hypotheses hold"
+
+
+def _judge_uncertified(
+    certificate: Certificate, claims: Findings, run: Result, context: Context
+) -> tuple[Verdict, str]:
+    outcome = _outcome(run, None if context.instability else context.tol)
     open_ = [theorem for theorem in theorems(certificate) if theorem.verdict == "undecided"]
     if open_ and run.status != "diverged":
         unknown = _having(claims, open_[0].conditions, "undecided")
@@ -85,62 +164,89 @@ def judge(
             f"Rounding hides whether {open_[0].name} applies ({unknown}); {outcome}.",
         )
     failed = _having(claims, PART_B, "violated")
-    if certificate.part_a != "violated" and run.kkt_residual <= tol:
+    is_refuted = run.status in _REFUTING or (context.instability and run.kkt_residual > context.tol)
+    if certificate.part_a != "violated" and not is_refuted:
         unknown = _having(claims, PART_A, "undecided")
+        why = f"may not either ({unknown})" if unknown else "needs a sum that no finite run bounds"
         return "undecided", (
-            f"Theorem 4.1(b) does not cover these settings ({failed}), and part (a) "
-            + (
-                f"may not either ({unknown})"
-                if unknown
-                else "needs a sum that no finite run bounds"
-            )
-            + f"; {outcome}."
+            f"Theorem 4.1(b) does not cover these settings ({failed}), and part (a) {why}; "
+            f"{outcome}."
         )
-    return "violated", f"No theorem certifies these settings ({failed} violated); {outcome}."
+    unstable = f", and {context.instability}" if context.instability else ""
+    return (
+        "violated",
+        f"No theorem certifies these settings ({failed} violated){unstable}; {outcome}.",
+    )
 
 
 def _judge_certified(
-    certified: list[Theorem], claims: Findings, conclusions: list[str], run: Result
+    theorem: Theorem, claims: Findings, run: Result, context: Context
 ) -> tuple[Verdict, str]:
-    theorem, outcome = certified[0], _outcome(run)
-    met = f"The conditions of {theorem.name} hold"
-    if claims["kkt_point"].verdict != "holds":
-        refuted = run.status in ("diverged", "infeasible", "unbounded")
-        verdict: Verdict = "violated" if refuted else "undecided"
-        return verdict, f"{met}, but no KKT point was found, and it assumes one; {outcome}."
+    met, outcome = f"The conditions of {theorem.name} hold", _outcome(run, context.tol)
+    if (existence := claims["kkt_point"]).verdict != "holds":
+        if run.status in _REFUTING:
+            return "violated", f"{met}, but no KKT point was found, and it assumes one; {outcome}."
+        cause = existence.detail.partition(": ")[2]
+        return (
+            "undecided",
+            f"{met}, but no KKT point was found, and it assumes one: {cause}; {outcome}.",
+        )
     if run.status == "diverged":
-        return "violated", f"{met}, yet {outcome}."
-    if run.status in ("infeasible", "unbounded"):
-        return "undecided", f"{met} and a KKT point was found, yet {outcome}."
-    doubtful = [key for key in conclusions if (steps := claims[key].steps) and steps.doubtful]
+        doubted = caveats(theorem, claims)
+        return "violated", f"{met}, yet {outcome}.{doubted}"
+    if run.status in _REFUTING or context.disagreement:
+        return (
+            "undecided",
+            f"{met} and a KKT point was found, yet {context.disagreement or outcome}.",
+        )
+    doubtful = [key for key in _CONCLUSIONS if (steps := claims[key].steps) and steps.doubtful]
     if doubtful:
         names = ", ".join(doubtful)
         return "undecided", f"{met}, but a failure of {names} cannot be told from rounding."
-    if claims[theorem.descent].verdict != "holds":
+    if (descent := claims[theorem.descent]).verdict != "holds":
+        if run.status != "converged" and not (descent.steps and descent.steps.below_resolution):
+            return (
+                "undecided",
+                (f"{met}, but the run is too short: its descent inequality needs 2 steps."),
+            )
         return "undecided", (
             f"{met}, but no step was large enough to test its descent inequality; {outcome}. "
             "Start further from the solution."
         )
-    evidence = weakest(claims[key].evidence for key in theorem.conditions)
-    caveat = {
-        "estimated": ", on eigenvalues that are estimated and not proved,",
-        "observed": ", on curvature bounds that are sampled and not proved,",
-    }.get(evidence, "")
-    untested = _having(claims, conclusions, "undecided")
+    untested = _having(claims, _CONCLUSIONS, "undecided")
     rest = f" except {untested}, which could not be tested" if untested else ""
-    return "holds", (
-        f"{theorem.name} certifies convergence{caveat} and every claim that applies held along "
-        f"the run{rest}; {outcome}."
-    )
+    held = f"every claim that applies held along the run{rest}"
+    if has_converged(run, context.tol):
+        summary = f"{theorem.name} certifies convergence and {held}; {outcome}."
+    else:
+        limit = f"{theorem.name} certifies convergence in the limit"
+        summary = f"Not converged: {outcome}. {limit}, and {held}."
+    return "holds", summary + caveats(theorem, claims)
+
+
+def caveats(theorem: Theorem, claims: Findings) -> str:
+    """The sentences that name every condition of a theorem that is not proved."""
+    sentences = []
+    for evidence, words in ("observed", "sampled"), ("estimated", "estimated"):
+        if keys := [key for key in theorem.conditions if claims[key].evidence == evidence]:
+            sentences.append(f" This rests on {', '.join(keys)}, {words} and not proved.")
+    return "".join(sentences)
+
+
+def has_converged(run: Result, tol: float) -> bool:
+    is_small = max(run.kkt_residual, run.duality_gap) <= tol
+    return run.status == "converged" or (run.status == "completed" and bool(is_small))
 
 
 def _having(claims: Findings, keys: Iterable[str], verdict: Verdict) -> str:
     return ", ".join(key for key in keys if claims[key].verdict == verdict)
 
 
-def _outcome(run: Result) -> str:
+def _outcome(run: Result, tol: float | None = None) -> str:
     steps = f"{run.iterations} step{'' if run.iterations == 1 else 's'}"
     residual = f"a KKT residual of {float(run.kkt_residual):.2g}"
+    if tol is not None and run.iterations < _SHORT and not has_converged(run, tol):
+        residual += ", and is too short to show whether it converges"
     return {
         "converged": f"the run converged in {steps}",
         "diverged": f"the run diverged after {steps}",

@@ -16,6 +16,7 @@ from ipadmm.problem import Problem
 from ipadmm_checks.conditions import exact
 from ipadmm_checks.definitions import Operators
 from ipadmm_checks.findings import Evidence
+from ipadmm_checks.structure import is_built_in
 
 _EXACT_LIMIT, _FLOATING_LIMIT = 40, 1500
 
@@ -37,6 +38,7 @@ def obstacle(ops: Operators) -> str | None:
     """Why there is no spectral radius to compute, if there is none."""
     for block in ops.problem.x_block, ops.problem.y_block:
         known = block.smooth.known_bounds
+        known = known if is_built_in(block.smooth) else None
         if not isinstance(block.nonsmooth, Zero) or known is None or (known[1] - known[0]).terms:
             return "the iteration is linear only if p and q are zero, and f and g are quadratic"
         if not (block.gram + known[0]).is_explicit:

@@ -1,20 +1,23 @@
 """`verify`: certify, run under the monitor, and reach one verdict."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from ipadmm.errors import SubproblemError
+from ipadmm.errors import InputError, SubproblemError
 from ipadmm.linalg.arrays import Vector
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.run.display import Tabular
+from ipadmm.run.guard import guarded_terms
 from ipadmm.solver import Result, solve
 from ipadmm.state import Iterate
 from ipadmm_checks.claims import CLAIMS
 from ipadmm_checks.conditions.certificate import Certificate
 from ipadmm_checks.diagnostics import Rate, observed_rates
 from ipadmm_checks.findings import Finding, Verdict
-from ipadmm_checks.judgement import existence, judge, summability
+from ipadmm_checks.judgement import Context, certified, disagreement, existence, judge, summability
+from ipadmm_checks.radius import spectral_radius
 from ipadmm_checks.run.monitor import Monitor
 
 
@@ -51,7 +54,8 @@ def verify(
     assume: Iterable[str] = (),
 ) -> Verification:
     """Test the conditions, then solve while testing every inequality and rate that applies."""
-    monitor = Monitor(problem, method, solution=solution, assume=assume)
+    assumed = (assume,) if isinstance(assume, str) else tuple(assume)
+    monitor = Monitor(problem, method, solution=solution, assume=assumed)
     run, refusal = None, ""
     try:
         options = {"max_iter": max_iter, "iterations": iterations, "digits": digits}
@@ -66,5 +70,18 @@ def verify(
             found[key] = Finding(key, "not_applicable", detail="needs kkt_point")
     found["a.summable"] = summability(certificate, run, monitor.movement)
     claims = {key: found[key] for key in CLAIMS}
-    verdict, summary = judge(certificate, claims, run, tol, refusal)
+    disagreeing = disagreement(problem, run, monitor.solution, tol)
+    unstable = _instability(problem, method or Method(), certificate)
+    verdict, summary = judge(
+        certificate, claims, run, Context(tol, assumed, refusal, disagreeing, unstable)
+    )
     return Verification(verdict, summary, certificate, run, claims, monitor.series)
+
+
+def _instability(problem: Problem, asked: Method, certificate: Certificate) -> str:
+    """Where the iteration is linear and never restarts, even a short run is known to diverge."""
+    if certified(certificate) == "violated" and not guarded_terms(asked):
+        with suppress(InputError):
+            if (rate := spectral_radius(problem, certificate.method).rate) > 1 + 1e-9:
+                return f"almost every start diverges (spectral radius {rate:.6g})"
+    return ""

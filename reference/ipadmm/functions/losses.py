@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ipadmm.errors import InputError
 from ipadmm.functions.smooth import Smooth
@@ -28,6 +26,7 @@ from ipadmm.linalg.arrays import (
     norm,
     scaled_identity,
     total,
+    with_factors,
 )
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
@@ -89,9 +88,8 @@ class Loss(Smooth):
 
     def hessian(self, x: Vector) -> SelfAdjoint:
         H: Any = scaled_identity(self.H, len(x)) if isinstance(self.H, float) else self.H
-        roots = sparse.diags_array(np.sqrt(self._bends(self._argument(x))), format="csr")
-        rows: Any = aslinearoperator(roots) @ H if isinstance(H, LinearOperator) else roots @ H
-        return self.weight * SelfAdjoint.gram(rows, "H")
+        roots = np.sqrt(self._bends(self._argument(x)))
+        return self.weight * SelfAdjoint.gram(with_factors(H, roots), "H")
 
 
 class LeastSquares(Loss):

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ipadmm.errors import InputError
 from ipadmm.linalg.sparse_matrix import SparseMatrix, is_sparse
@@ -162,6 +162,16 @@ def as_symmetric(value: Any, name: str) -> "Matrix | float":
 
 def scaled_identity(multiple: float, size: int) -> "sparse.csr_array[Any]":
     return SparseMatrix(multiple * sparse.eye_array(size))
+
+
+def with_factors(matrix: Any, rows: Vector | None = None, columns: Vector | None = None) -> Any:
+    """diag(rows)·matrix·diag(columns), for a matrix of any kind."""
+    if isinstance(matrix, np.ndarray):
+        return matrix * (1 if rows is None else rows[:, None]) * (1 if columns is None else columns)
+    wrap: Any = aslinearoperator if isinstance(matrix, LinearOperator) else SparseMatrix
+    if rows is not None:
+        matrix = wrap(sparse.diags_array(rows)) @ matrix
+    return wrap(matrix if columns is None else matrix @ wrap(sparse.diags_array(columns)))
 
 
 def to_dense(matrix: Explicit) -> NDArray[Any]:

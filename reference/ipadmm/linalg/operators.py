@@ -4,7 +4,7 @@ S = ρI - Σ̂f - σAᵀA stays a combination of three terms. Adding Σ̂f + σA
 and no n x n matrix is formed unless someone asks for one.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -22,7 +22,9 @@ from ipadmm.linalg.arrays import (
     as_symmetric,
     common_size,
     dot,
+    scaled_identity,
     to_dense,
+    with_factors,
 )
 from ipadmm.linalg.lanczos import lanczos
 from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
@@ -152,6 +154,20 @@ class SelfAdjoint:
             if count == rows == size and diagonal[0] and np.all(diagonal == diagonal[0]):
                 return Fraction(diagonal[0]) ** (2 if term.gram else 1) * cls.identity(size)
         return cls({term: Fraction(1)}, size)
+
+    @classmethod
+    def rescaled(cls, operators: Sequence["SelfAdjoint"], units: Vector) -> list["SelfAdjoint"]:
+        """UMU for each M, where U = diag(units). A term that they share stays shared."""
+        if np.all(units == 1):
+            return list(operators)
+        images: dict[Term, Term] = {}
+        for term in (term for M in operators for term in M.terms if term not in images):
+            gram = term.gram or term.matrix is None
+            matrix = scaled_identity(1.0, len(units)) if term.matrix is None else term.matrix
+            images[term] = Term(
+                term.name, with_factors(matrix, None if gram else units, units), gram
+            )
+        return [cls({images[t]: w for t, w in M.terms.items()}, len(units)) for M in operators]
 
     def sized(self, size: int) -> "SelfAdjoint":
         return self + SelfAdjoint({}, size)

@@ -56,3 +56,8 @@ def column_sums(matrix: Any, power: int) -> NDArray[Any]:
 
 def largest_row_sum(matrix: Any) -> float:
     return max(float(abs(strip).sum(axis=1).max()) for strip in _strips(matrix))
+
+
+def row_squares(matrix: Any, weights: NDArray[Any]) -> NDArray[Any]:
+    """Σ_j weights_j·m_ij²."""
+    return np.concatenate([(strip * strip) @ weights for strip in _strips(matrix)])

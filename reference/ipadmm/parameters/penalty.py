@@ -1,13 +1,17 @@
 """A default for σ. Any σ > 0 is covered by the theory; this one only affects the speed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ipadmm.functions.nonsmooth import Box
 from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, norm
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.parameters.units import units_of
 from ipadmm.problem import Block, Problem
+
+_UNEVEN = 2.0**10
 
 
 def default_sigma(problem: Problem) -> float:
@@ -15,6 +19,10 @@ def default_sigma(problem: Problem) -> float:
 
     The multiplier must balance the objective's slope across the distance to the feasible set.
     """
+    units = units_of(problem)
+    if any(len(part) and part.max() > _UNEVEN * part.min() for part in (units.x, units.y)):
+        # Means and norms would see only the entries with the smallest units.
+        problem = replace(units, rows=np.ones(len(problem.c))).applied(problem)
     x, y = problem.x_block.default_start(), problem.y_block.default_start()
     distance = norm(problem.residual(x, y))
     if distance <= 1e-12 * (norm(problem.A @ x) + norm(problem.c)):

@@ -19,6 +19,7 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.sparse_matrix import is_sparse, nonzeros_per_row
 from ipadmm.linalg.spectrum import leading, upper_estimate
 from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.units import shared
 from ipadmm.problem import Block
 
 # Where the paper takes ρ = λmax, this much more lets floating point prove the certificate.
@@ -28,6 +29,8 @@ _FILL_LIMIT = 2e7
 _UNEVEN = 64
 # Beyond this size a certificate rests on Lanczos, which cannot resolve an uneven diagonal.
 _PROOF_LIMIT = 2000
+# Up to this size, rational arithmetic proves it quickly however uneven the diagonal is.
+_EXACT_LIMIT = 64
 
 
 def _part_b_threshold(block: Block, sigma: float, alpha: float = 1.0) -> SelfAdjoint:
@@ -162,14 +165,14 @@ def _in_own_units(block: Block, sigma: float) -> Linearized | None:
     Where the entries of x have very different units, one ρ would all but freeze most of them.
     """
     G = _part_b_threshold(block, sigma)
-    if not (block.nonsmooth.separable and G.is_explicit and G.n <= _PROOF_LIMIT):
+    if not (G.is_explicit and G.n <= _PROOF_LIMIT):
         return None
-    diagonal = G.diagonal()
+    diagonal = shared(block, G.diagonal())
     felt = diagonal[diagonal > 0]
     if not len(felt) or felt.max() <= _UNEVEN * np.quantile(felt, 0.25, method="lower"):
         return None
     # The margin of 1% must stand clear of rounding, or the certificate could not be proved.
-    floor = 2**12 * (G.rounding + G.n**2 * EPS * G.magnitude)
+    floor = 2**12 * (G.rounding + G.n**2 * EPS * G.magnitude) if G.n > _EXACT_LIMIT else 0.0
     diagonal = np.maximum(diagonal, max(felt.min(), floor))
     roots = np.sqrt(diagonal)
     top = lanczos(lambda v: G @ (v / roots) / roots, G.n, largest=True)

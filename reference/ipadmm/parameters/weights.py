@@ -6,15 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from ipadmm.functions.nonsmooth import Box
-from ipadmm.linalg.arrays import Vector
-from ipadmm.problem import Problem
+from ipadmm.linalg.arrays import Vector, with_factors
+from ipadmm.parameters.units import nearest_power_of_two, row_lengths, units_of
+from ipadmm.problem import Block, Problem
 
 # A row at level L has 2^L times its equilibrated weight.
 HIGHEST_LEVEL = 4
-
-
-def nearest_power_of_two(values: Vector) -> Vector:
-    return np.asarray(np.ldexp(1.0, np.round(np.log2(values)).astype(int)))
+_UNEVEN = 64
 
 
 def ruiz(matrix: Any) -> tuple[Vector, Vector]:
@@ -46,11 +44,38 @@ def fixed_levels(problem: Problem) -> Vector:
     return np.asarray(HIGHEST_LEVEL * ((lower == upper).astype(int) - free))
 
 
+def _coupled_identity(problem: Problem) -> Block | None:
+    """A block whose subproblem is one prox only if its matrix stays a multiple of the identity."""
+    for block in problem.x_block, problem.y_block:
+        is_diagonal = block.size == len(problem.c) and block.gram.is_diagonal
+        if is_diagonal and not block.nonsmooth.separable:
+            return block
+    return None
+
+
+def _deciding(problem: Problem) -> list[Block]:
+    """The blocks whose rows the weights make even."""
+    if block := _coupled_identity(problem):
+        return [block]
+    alone = has_slacks(problem) or not problem.y_block.size
+    return [problem.x_block] if alone else [problem.x_block, problem.y_block]
+
+
+def has_uneven_rows(problem: Problem) -> bool:
+    lengths = np.max([row_lengths(b, np.ones(b.size)) for b in _deciding(problem)], axis=0)
+    return bool(lengths.max() > _UNEVEN * lengths.min(initial=np.inf, where=lengths > 0))
+
+
 def default_weights(problem: Problem) -> Vector:
-    blocks = [problem.x_block] if has_slacks(problem) else [problem.x_block, problem.y_block]
-    if not all(block.gram.is_explicit for block in blocks):
-        return np.ones(len(problem.c))
-    matrices: list[Any] = [block.matrix for block in blocks]
-    rows, _ = ruiz(sparse.hstack([sparse.csr_array(matrix) for matrix in matrices]))
-    weights: Vector = nearest_power_of_two(rows) * 2.0 ** fixed_levels(problem)
-    return weights
+    """Equilibrate the rows, once everything is in its own unit. The weights' typical size is 1."""
+    units, blocks = units_of(problem), _deciding(problem)
+    columns = {problem.x_block: units.x, problem.y_block: units.y}
+    if _coupled_identity(problem) or not all(block.gram.is_explicit for block in blocks):
+        lengths = np.max([row_lengths(block, columns[block]) for block in blocks], axis=0)
+        rows = 1 / np.where(lengths > 0, lengths, units.rows)
+    else:
+        parts = [with_factors(block.matrix, 1 / units.rows, columns[block]) for block in blocks]
+        matrix = sparse.hstack([sparse.csr_array(part) for part in parts])
+        rows = ruiz(matrix)[0] / units.rows
+    weights: Vector = nearest_power_of_two(rows / np.exp(np.log(rows).mean()))
+    return np.ldexp(weights, fixed_levels(problem))

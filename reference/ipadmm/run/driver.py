@@ -7,11 +7,11 @@ import numpy as np
 
 from ipadmm.iteration import Scheme, step
 from ipadmm.linalg.arrays import is_finite
-from ipadmm.method import Method
+from ipadmm.method import Method, is_open
 from ipadmm.problem import Problem
 from ipadmm.run.gauge import Gauge, Reading
 from ipadmm.run.guard import Guard, guarded_terms
-from ipadmm.run.tuning import Tuner, can_tune
+from ipadmm.run.tuning import Tuner
 from ipadmm.state import Iterate, Restart, State, checked_start
 
 
@@ -28,7 +28,7 @@ class Run:
         self.controller: Guard | Tuner | None = None
         if guarded_terms(method):
             self.controller = Guard(method, self.scheme, self.start)
-        elif can_tune(method):
+        elif is_open(method):
             self.controller = Tuner(method, self.scheme, self.start)
 
     def measured(self) -> Iterator[tuple[State, Reading]]:

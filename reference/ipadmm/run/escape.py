@@ -1,46 +1,68 @@
 """Name a problem as infeasible or unbounded, where the drift of the iterates shows it."""
 
-from typing import Literal
+from functools import cached_property
+from itertools import islice
+from typing import Any, Literal
 
 import numpy as np
 
-from ipadmm.linalg.arrays import EPS, LARGEST_ENTRY, Vector, dot, norm
+from ipadmm.functions.nonsmooth import Box, Nonsmooth
+from ipadmm.functions.smooth import Zero
+from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, dot, norm
+from ipadmm.parameters.units import units_of
 from ipadmm.problem import Block, Problem
+from ipadmm.run.driver import Run
 from ipadmm.run.gauge import Reading
 from ipadmm.state import State
 
 _EVERY = 20
 _FAR = 1e8
+_FEASIBLE, _FEASIBILITY_STEPS = 1e-10, 5000
+
+Escape = Literal["infeasible", "unbounded"]
 
 
 class Lookout:
-    def __init__(self, problem: Problem, start: State) -> None:
-        self._problem, self._anchor = problem, start
-        self._nearest = 1.0
-        self._blocks = [block for block in (problem.x_block, problem.y_block) if block.size]
-        # Entries are measured by their effect on the constraint, so their own units do not matter.
-        self._units = [_column_norms(block) for block in self._blocks]
+    """It works in the problem's own units, so that no row or column outweighs the others."""
 
-    def review(
-        self, k: int, state: State, reading: Reading, tol: float
-    ) -> Literal["infeasible", "unbounded"] | None:
-        self._nearest = min(self._nearest, reading.primal.relative)
+    def __init__(self, problem: Problem, start: State) -> None:
+        self._given, self._anchor = problem, start
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return units_of(self._given).applied(self._given)
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        return [block for block in (self._problem.x_block, self._problem.y_block) if block.size]
+
+    @cached_property
+    def _units(self) -> list[Vector]:
+        """Entries are measured by their effect on the constraint."""
+        return [_column_norms(block) for block in self._blocks]
+
+    def review(self, k: int, state: State, reading: Reading, tol: float) -> Escape | None:
         if k % _EVERY:
             return None
-        old, self._anchor = self._anchor, state
-        points = [state.x, state.y][: len(self._blocks)]
-        if reading.primal.relative > tol and self._separates(state.z - old.z, points):
+        units, count = units_of(self._given), len(self._blocks)
+        old, new, self._anchor = units.into(self._anchor), units.into(state), state
+        points, moves = list(new[:count]), [b - a for a, b in zip(old, new, strict=True)]
+        if reading.primal.relative > tol and self._separates(moves[2], points):
             return "infeasible"
-        moves = [state.x - old.x, state.y - old.y][: len(self._blocks)]
-        # Far along a ray, rounding hides r, and an earlier iterate must vouch for feasibility.
-        hidden = norm(reading.primal.vector) <= EPS * self._size(points)
-        feasible = reading.primal.relative <= tol or (hidden and self._nearest <= tol**0.5)
-        if (
-            feasible
-            and max(part.relative for part in reading.parts[1:]) > tol
-            and self._descends(points, moves)
-        ):
-            return "unbounded"
+        unmet = max(part.relative for part in reading.parts[1:]) > tol
+        return self._beyond_ray if unmet and self._descends(points, moves[:count]) else None
+
+    @cached_property
+    def _beyond_ray(self) -> Escape | None:
+        """Far along a falling ray, rounding hides r. A run with no objective shows feasibility."""
+        problem = _without_objective(self._problem)
+        run = Run(problem, None, None, None)
+        lookout = Lookout(problem, run.start)
+        for k, (state, reading) in enumerate(islice(run.measured(), _FEASIBILITY_STEPS), start=1):
+            if reading.primal.relative <= _FEASIBLE:
+                return "unbounded"
+            if found := lookout.review(k, state, reading, _FEASIBLE):
+                return found
         return None
 
     def _size(self, vectors: list[Vector]) -> float:
@@ -102,3 +124,25 @@ def _never_turns(block: Block, direction: Vector) -> bool:
 def _column_norms(block: Block) -> Vector:
     norms = np.sqrt(block.gram.diagonal()) if block.gram.is_explicit else np.zeros(block.size)
     return np.where(norms > 0, norms, block.gain or 1.0)
+
+
+class _Domain(Nonsmooth):
+    """The indicator of a block's domain."""
+
+    def __init__(self, block: Block) -> None:
+        self._block, self.separable = block, block.nonsmooth.separable
+
+    def value(self, x: Vector) -> float:
+        return 0.0 if self._block.nonsmooth.value(x) < np.inf else np.inf
+
+    def prox(self, x: Vector, step: Any) -> Vector:
+        return self._block.project(x)
+
+
+def _without_objective(problem: Problem) -> Problem:
+    p, q = (
+        block.nonsmooth if isinstance(block.nonsmooth, Zero | Box) else _Domain(block)
+        for block in (problem.x_block, problem.y_block)
+    )
+    B = problem.B if problem.y_block.size else None
+    return Problem(A=problem.A, B=B, c=problem.c, p=p, q=q)

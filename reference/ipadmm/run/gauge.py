@@ -10,14 +10,17 @@ import numpy as np
 from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import EPS, Vector, dot, norm
+from ipadmm.problem import Block
+from ipadmm.run.entrywise import Entrywise
 from ipadmm.state import State
 
 # Growth by 1/EPS leaves no digit of the data in the iterate.
 _GROWTH = 1 / EPS
+_OVERRULE = 1e4
 
 
 class Part(NamedTuple):
-    """One residual, the size of its own terms, and its norm relative to them."""
+    """One residual, the size of its own terms, and how large it is relative to them."""
 
     vector: Vector
     scale: float
@@ -47,9 +50,17 @@ class Reading:
         return self.primal.relative <= tol and self.residual <= tol
 
 
-def _part(vector: Vector, scale: float, floor: float, blur: float = 0.0) -> Part:
+def _part(vector: Vector, scale: float, floor: float, entry: float, blur: float = 0.0) -> Part:
+    """`entry` is the largest ratio of an entry to its own terms."""
     # A block with no slope and no part in the constraint has no terms, and is always optimal.
-    return Part(vector, scale, (norm(vector) + blur) / (floor + scale) if floor + scale else 0.0)
+    in_norm = (norm(vector) + blur) / (floor + scale) if floor + scale else 0.0
+    # The rounding of one huge row may swamp the norm, so entries that are far better overrule it.
+    return Part(vector, scale, max(entry, min(in_norm, _OVERRULE * entry)))
+
+
+def _objective_terms(block: Block, x: Vector) -> float:
+    slopes = abs(block.smooth.gradient(x)) + abs(block.smooth.gradient(0 * x))
+    return abs(block.value(x)) + dot(abs(x), slopes)
 
 
 class Gauge:
@@ -60,6 +71,7 @@ class Gauge:
         self._blocks = (scheme.problem.x_block, scheme.problem.y_block)
         self._floors, self._target = [0.0] * 4, 0.0
         self._slopes = [block.slope + block.nonsmooth_slope(1.0) for block in self._blocks]
+        self._entrywise = Entrywise(scheme.problem, scheme.arithmetic.eps)
         self.follow(scheme, start)
 
     def follow(self, scheme: Scheme, start: State) -> None:
@@ -78,6 +90,7 @@ class Gauge:
 
         We add the largest size that the residual's ingredients have had, if that is less than 1.
         """
+        self._entrywise.note(state.x, state.y, state.z)
         P, Q = self._scheme.P.magnitude, self._scheme.Q.magnitude
         x, y, z = norm(state.x), norm(state.y), norm(state.z)
         A, B = (block.gain for block in self._blocks)
@@ -109,7 +122,8 @@ class Gauge:
     def read(self, state: State) -> Reading:
         self._note(state)
         Ax, By, c = self._scheme.A @ state.x, self._scheme.B @ state.y, self._problem.c
-        primal = _part(Ax + By - c, max(norm(Ax), norm(By), norm(c)), self._floors[0])
+        entry = self._entrywise.rows(state.x, state.y, Ax, By)
+        primal = _part(Ax + By - c, max(norm(Ax), norm(By), norm(c)), self._floors[0], entry)
         return Reading(
             primal, partial(self._dual, self._scheme, self._stiffness, self._floors, state)
         )
@@ -126,8 +140,10 @@ class Gauge:
             gradient, pull = grad(point), block.adjoint @ state.z
             scale = max(norm(u), norm(gradient), norm(pull), block.slope)
             # A step too short to change x in floating point says nothing of the subgradient.
-            blur = 0.0 if isinstance(block.nonsmooth, Zero) else norm(point * stiffness)
-            parts.append(_part(u + gradient + pull, scale, floor, scheme.arithmetic.eps * blur))
+            stiff = 0.0 if isinstance(block.nonsmooth, Zero) else stiffness
+            blur = scheme.arithmetic.eps * norm(point * stiff)
+            entry = self._entrywise.columns(block, point, state.z, (u, gradient, pull), stiff)
+            parts.append(_part(u + gradient + pull, scale, floor, entry, blur))
         return parts
 
     def duality_gap(self, state: State, reading: Reading) -> float:
@@ -138,13 +154,22 @@ class Gauge:
         """
         r, e_x, e_y = (part.vector for part in reading.parts)
         dual = dot(state.x, e_x) + dot(state.y, e_y)
-        gap = max(abs(dual), abs(dot(state.z, r)))
+        # That takes ⟨Ax, z⟩ for ⟨x, Aᵀz⟩, which a LinearOperator may get wrong.
+        skew = sum(
+            abs(dot(block.matrix @ point, state.z) - dot(point, block.adjoint @ state.z))
+            for block, point in zip(self._blocks, (state.x, state.y), strict=True)
+            if not block.gram.is_explicit
+        )
+        gap = max(abs(dual), abs(dot(state.z, r)), skew)
         # An optimum of zero may be the sum of large terms, whose rounding no gap can go below.
         lengths = norm(state.z), norm(state.x), norm(state.y)
         terms = sum(
             length * part.scale for length, part in zip(lengths, reading.parts, strict=True)
         )
-        scale = self._floors[3] + abs(self._problem.objective(state.x, state.y)) + 1e-7 * terms
+        # But a multiplier that has run off must not excuse more than the objective's own terms.
+        own = sum(map(_objective_terms, self._blocks, (state.x, state.y)))
+        scale = self._floors[3] + abs(self._problem.objective(state.x, state.y))
+        scale += min(1e-7 * terms, own or math.inf)
         return gap / scale if gap else 0.0
 
     @property

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import count, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,28 +10,41 @@ from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import EPS, Vector, norm
 from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.method import Method
-from ipadmm.parameters.rules import Rule
 from ipadmm.parameters.terms import Linearized
 from ipadmm.parameters.weights import HIGHEST_LEVEL, fixed_levels, has_slacks
 from ipadmm.problem import Block
 from ipadmm.run.gauge import Reading
-from ipadmm.run.guard import guarded_terms
 from ipadmm.state import Restart, State
 
 # 25, 50, 75, 100, and then a third more each time, up to 10,000.
 REVIEWS = frozenset(
     [25, 50, 75, *takewhile(lambda k: k <= 10_000, (round(100 * (4 / 3) ** i) for i in count()))]
 )
-_RANGE = 2.0**33
+# How far σ may move from its first guess.
+_RANGE = 2.0**-20, 2.0**33
+_LAGGING = 100
+# A change is undone if a residual breaks away by this factor.
+# Small residuals swing, so for them it takes the square.
+_WORSE = 100
 
 
-def can_tune(method: Method) -> bool:
-    """A new σ must not undo the certificate, so S and T must follow σ or be semidefinite."""
-    follows = (
-        isinstance(term, Rule) or (isinstance(term, float) and term >= 0)
-        for term in (method.S, method.T)
+class _Change(NamedTuple):
+    """How things stood before the changes of σ that have yet to prove harmless."""
+
+    k: int
+    state: State
+    reading: Reading
+    method: Method
+    levels: Vector
+
+
+def _breakaway(now: Reading, before: Reading) -> float:
+    """Of the residuals that are as large as their own terms, the most that one outgrew its old."""
+    pairs = (
+        (norm(new.vector), new.scale, old.scale)
+        for new, old in zip(now.parts, before.parts, strict=True)
     )
-    return method.sigma == "auto" and all(follows) and not guarded_terms(method)
+    return max((size / old for size, new, old in pairs if old and size > new / 2), default=0.0)
 
 
 class Tuner:
@@ -42,8 +56,10 @@ class Tuner:
 
     def __init__(self, asked: Method, scheme: Scheme, start: State) -> None:
         self._asked, self._problem, self._method = asked, scheme.problem, scheme.method
-        self._first_sigma = float(scheme.method.sigma)
-        self._reweighs = isinstance(asked.weights, str) and has_slacks(self._problem)
+        self._limits = [float(scheme.method.sigma) * factor for factor in _RANGE]
+        self._last: _Change | None = None
+        is_ours = self._method.weights is not None and not isinstance(asked.weights, np.ndarray)
+        self._reweighs = is_ours and has_slacks(self._problem)
         self._fixed = self._levels = fixed_levels(self._problem)
         self._stretches: dict[Block, float] = {}
         self._open_window(start)
@@ -58,17 +74,42 @@ class Tuner:
             self._active += state.v != 0
         if k not in REVIEWS or reading.residual < 1e3 * EPS:
             return None
+        if self._last:
+            growth = _breakaway(reading, self._last.reading)
+            if growth > _WORSE or reading.residual > _WORSE**2 * self._last.reading.residual:
+                return self._undo(k, self._last)
+            if growth <= 1:
+                self._last = None
         method = self._method
-        sigma, levels = self._next_sigma(state), self._next_levels()
+        sigma, levels = self._bounded(self._next_sigma(state), reading), self._next_levels()
         self._open_window(state)
         if sigma == method.sigma and np.array_equal(levels, self._levels):
             return None
         weights = (
             np.ldexp(method.weights, levels - self._levels) if self._reweighs else method.weights
         )
+        if sigma != method.sigma and not self._last:
+            self._last = _Change(k, state, reading, method, self._levels)
         self._levels = levels
         self._method = replace(self._asked, sigma=sigma, weights=weights).resolve(self._problem)
         return Restart(k, k, "sigma", self._method, state)
+
+    def _undo(self, k: int, change: _Change) -> Restart:
+        """Go back to the iterate and the method before the change, and less far that way next."""
+        bad, good = float(self._method.sigma), float(change.method.sigma)
+        self._limits[bad > good] = (bad * good) ** 0.5
+        self._method, self._levels, self._last = change.method, change.levels, None
+        self._open_window(change.state)
+        return Restart(k, change.k, "sigma", change.method, change.state)
+
+    def _bounded(self, wanted: float, reading: Reading) -> float:
+        """A lower σ slows the fall of r, and a higher one that of e_x and e_y."""
+        sigma, primal = float(self._method.sigma), reading.primal.relative
+        dual = max(part.relative for part in reading.parts[1:])
+        if primal > _LAGGING * dual if wanted < sigma else dual > _LAGGING * primal:
+            return sigma
+        wanted = min(max(wanted, self._limits[0]), self._limits[1])
+        return sigma if 0.5 < wanted / sigma < 2 else wanted
 
     def _next_sigma(self, state: State) -> float:
         problem, method, old = self._problem, self._method, self._anchor
@@ -88,16 +129,12 @@ class Tuner:
         if not (primal or dual):
             return sigma
         factor = min(max((dual / primal**0.5 / sigma) ** 0.5, 0.1), 10) if primal else 10
-        if 0.5 < factor < 2:
-            return sigma
-        return float(
-            np.clip(factor * sigma, self._first_sigma / _RANGE, self._first_sigma * _RANGE)
-        )
+        return float(factor * sigma)
 
     def _stretch(self, block: Block) -> float:
         """‖A‖², by which a linearised step weighs its move."""
         if block not in self._stretches:
-            self._stretches[block] = upper_estimate(block.gram, tolerance=0.1)
+            self._stretches[block] = abs(upper_estimate(block.gram, tolerance=0.1))
         return self._stretches[block]
 
     def _next_levels(self) -> Vector:

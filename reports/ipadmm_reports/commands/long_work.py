@@ -24,15 +24,33 @@ def run_falsify(instances: int, options: dict[str, Any], workers: Workers, outpu
         found = falsify(instances, folder=output.folder / "pieces", executor=executor, **options)
     record = provenance(output.command) | options | found
     files, example = {}, found["counterexample"]
-    if example:
+    if example and (case := example.pop("case")):
         subject = options["drop"] or example["claim"]
         name = f"counterexample-{subject}-{options['seed']}-{example['index']}.toml"
-        files[name] = example.pop("case").encode()
-        example["file"] = str(output.folder / name)
-    record["verdict"], record["summary"] = _campaign_verdict(record)
+        files[name], example["file"] = case.encode(), str(output.folder / name)
+    judge = _awkward_verdict if options["awkward"] else _campaign_verdict
+    record["verdict"], record["summary"] = judge(record)
+    table = phrases.families(record) if options["awkward"] else phrases.campaign(record)
     write_files(output.folder, files | {"falsify.json": (to_json(record) + "\n").encode()})
-    output.show(record, lambda: terminal.show_tables([phrases.campaign(record)], record, None))
+    output.show(record, lambda: terminal.show_tables([table], record, None))
     return EXIT_CODES[record["verdict"]]
+
+
+def _awkward_verdict(record: Record) -> tuple[str, str]:
+    total, wrong, undecided = (
+        sum(counts[key] for counts in record["families"].values())
+        for key in ("instances", "wrong", "undecided")
+    )
+    if example := record["counterexample"]:
+        saved = f" It is saved as {example['file']}." if example.setdefault("file", None) else ""
+        return "violated", (
+            f"{wrong} of {total} awkward instances were misjudged. The first is instance "
+            f"{example['index']}, {example['claim']}: {example['detail']}.{saved}"
+        )
+    return (
+        "holds",
+        f"No verdict or status was false on {total} awkward instances; {undecided} were undecided.",
+    )
 
 
 def _campaign_verdict(record: Record) -> tuple[str, str]:

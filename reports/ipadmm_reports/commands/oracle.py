@@ -21,7 +21,12 @@ def _sigma_changes(texts: list[str]) -> dict[int, float]:
 
 
 def audit_trace(
-    source: str, path: Path, changes: list[str], options: dict[str, Any], output: Output
+    source: str,
+    path: Path,
+    changes: list[str],
+    options: dict[str, Any],
+    needs_theorem: bool,
+    output: Output,
 ) -> int:
     case, sigmas = load_case(source), _sigma_changes(changes)
     trace = read_trace(path, case.problem.sizes)
@@ -44,7 +49,9 @@ def audit_trace(
             command=output.command,
         )  # fmt: skip
     output.show(record, lambda: terminal.show_audit(record, page))
-    return EXIT_CODES[result.verdict]
+    # Settings that are not stated cannot be certified, which leaves it open.
+    covered = "undecided" if result.certified == "not_applicable" else result.certified
+    return EXIT_CODES[all_of([result.verdict, covered]) if needs_theorem else result.verdict]
 
 
 def run_suite(answers: Path | None, options: dict[str, Any], output: Output) -> int:

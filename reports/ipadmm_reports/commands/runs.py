@@ -92,7 +92,7 @@ def check_case(source: str, options: Options, assume: list[str], output: Output)
     case = options.load(source)
     output.prepare()
     verification = _verified(source, case, options, assume)
-    record, page = records.check_record(case, verification), None
+    record, page = records.check_record(case, verification, options.tol), None
     if output.folder:
         from ipadmm_reports.figures.convergence import convergence_plots
         from ipadmm_reports.figures.settings import settings_plots
@@ -125,11 +125,21 @@ def compare_cases(sources: list[str], rules: list[str], options: Options, output
         raise InputError("compare needs two or more cases, or two or more --rule options")
     output.prepare()
     checked = [(case, _verified(source, case, options, [])) for source, case in cases]
-    methods = [records.check_record(case, verification) for case, verification in checked]
+    methods = [
+        records.check_record(case, verification, options.tol) for case, verification in checked
+    ]
     verdict = all_of(verification.verdict for _, verification in checked)
     good = sum(method["verdict"] == "holds" for method in methods)
     summary = f"{good} of the {len(methods)} methods are certified and met every claim."
-    record = {"format": records.FORMAT, "verdict": verdict, "summary": summary, "methods": methods}
+    unconverged = sum(not method["converged"] for method in methods)
+    summary += f" {unconverged} did not converge in the steps taken." * bool(unconverged)
+    record = {
+        "format": records.FORMAT,
+        "verdict": verdict,
+        "summary": summary,
+        "converged": not unconverged,
+        "methods": methods,
+    }
     table, page = phrases.comparison(methods), None
     if output.folder:
         from ipadmm_reports.figures.others import comparison_plots

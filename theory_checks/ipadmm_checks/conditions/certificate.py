@@ -11,8 +11,8 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.run.display import Tabular
-from ipadmm_checks.claims import ALM, CLAIMS, PART_A, PART_B, SHARP
-from ipadmm_checks.conditions.curvature import check_curvature
+from ipadmm_checks.claims import ALM, CLAIMS, ONE_BLOCK, PART_A, PART_B, SHARP
+from ipadmm_checks.conditions.assumptions import Assumptions
 from ipadmm_checks.conditions.definiteness import Definiteness
 from ipadmm_checks.conditions.intervals import Edge, find_edge
 from ipadmm_checks.definitions import H_f, M_g, Operators, a_x, a_y
@@ -41,6 +41,7 @@ class Workings:
     operators: Operators
     parameters: Parameters
     tester: Definiteness
+    assumptions: tuple[Assumptions, Assumptions]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ class Certificate(Tabular):
 
 
 def certify(problem: Problem, method: Method | None = None) -> Certificate:
-    """Test P, Q and the conditions of Theorem 4.1, and find the admissible α and η.
+    """Test the functions, the operators and Theorem 4.1's conditions, and find α and η.
 
     The conditions are sufficient only: "violated" does not mean that the method diverges.
     """
@@ -80,8 +81,25 @@ def certify(problem: Problem, method: Method | None = None) -> Certificate:
 
 
 def recertify(problem: Problem, method: Method, earlier: Certificate) -> Certificate:
-    """After a restart. The functions are the same, so their curvature is not tested again."""
+    """After a restart. The functions are the same, so they are not tested again."""
     return _Examiner(Operators(problem, method), earlier).certificate()
+
+
+def amended(certificate: Certificate) -> Certificate:
+    """With what the samples have shown since it was made."""
+    x, y = certificate.workings.assumptions
+    claims = certificate.claims | x.findings | y.findings
+    part_a, part_b, alm, sharp = _verdicts(claims, certificate.workings.operators)
+    return replace(certificate, part_a=part_a, part_b=part_b, alm=alm, sharp=sharp, claims=claims)
+
+
+def _verdicts(
+    claims: dict[str, Finding], ops: Operators
+) -> tuple[Verdict, Verdict, Verdict, Verdict]:
+    part_a, part_b, alm, sharp = (
+        all_of(claims[key].verdict for key in keys) for keys in (PART_A, PART_B, ALM, SHARP)
+    )
+    return part_a, part_b, alm if ops.one_block else "not_applicable", sharp
 
 
 def _fixed_conditions(ops: Operators) -> Iterator[tuple[str, SelfAdjoint, bool, str]]:
@@ -107,9 +125,15 @@ class _Examiner:
 
     def certificate(self) -> Certificate:
         ops = self.ops
-        for name, block in ("f", ops.problem.x_block), ("g", ops.problem.y_block):
-            known = self.earlier.claims[f"curvature.{name}"] if self.earlier else None
-            self.add(known or check_curvature(self.tester, block, name))
+        assumptions = (
+            self.earlier.workings.assumptions
+            if self.earlier
+            else (
+                Assumptions(self.tester, ops.problem.x_block, ops.S, "pfAS"),
+                Assumptions(self.tester, ops.problem.y_block, ops.T, "qgBT"),
+            )
+        )
+        self.found |= assumptions[0].findings | assumptions[1].findings
         for condition in _fixed_conditions(ops):
             self.add(self.matrix(*condition))
         self.add(_step_length("b.tau", ops.tau**2 < ops.tau + 1, (1 + math.sqrt(5)) / 2, ops.tau))
@@ -117,12 +141,8 @@ class _Examiner:
         self.found.setdefault("nonergodic.H_f", self.without_interior())
         self.one_block()
         claims = {key: self.found[key] for key in CLAIMS if key in self.found}
-        part_a, part_b, alm, sharp = (
-            all_of(claims[key].verdict for key in keys) for keys in (PART_A, PART_B, ALM, SHARP)
-        )
-        alm = alm if ops.one_block else "not_applicable"
-        workings = Workings(ops, self.parameters, self.tester)
-        return Certificate(part_a, part_b, alm, sharp, alpha, eta, claims, workings)
+        workings = Workings(ops, self.parameters, self.tester, assumptions)
+        return Certificate(*_verdicts(claims, ops), alpha, eta, claims, workings)
 
     def add(self, finding: Finding) -> None:
         self.found[finding.id] = finding
@@ -254,7 +274,7 @@ class _Examiner:
         """Remark 4: with no B, τ may go up to 2."""
         ops = self.ops
         if not ops.one_block:
-            for claim in ALM[2:]:
+            for claim in ONE_BLOCK:
                 self.add(Finding(claim, "not_applicable", detail="there are two blocks"))
             return
         self.add(_step_length("alm.tau", ops.tau < 2, 2.0, ops.tau))

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 
-from ipadmm.errors import InputError
 from ipadmm.linalg.arrays import Vector, norm
 from ipadmm.linalg.precision import Arithmetic
 from ipadmm.parameters.penalty import default_sigma
+from ipadmm.parameters.units import Units
 from ipadmm.problem import Block, Problem
+from ipadmm.run.entrywise import Entrywise
 from ipadmm.state import State, initial_state
 from ipadmm_checks.findings import Finding
-from ipadmm_checks.kkt.entrywise import Entrywise
 from ipadmm_checks.rounding import rounding_unit
 
 # A candidate counts as a KKT point if each residual is this small beside its own terms. Whatever
@@ -23,52 +23,53 @@ _BESIDE_DATA = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class KKTPoint:
-    """Bounds on ‖Ax + By - c‖, d(0, ∂p(x) + ∇f(x) + Aᵀz) and its like for y, rounding included."""
+    """Bounds on ‖Ax + By - c‖, d(0, ∂p(x) + ∇f(x) + Aᵀz) and its like for y, rounding included.
+
+    The bounds are in `units`, if it has any. `flight` says which part of it runs off.
+    """
 
     state: State
     primal: float
     dual_x: float
     dual_y: float
     relative: float
-    origin: str
+    origin: str = ""
+    units: Units | None = None
+    flight: str = ""
 
     @property
     def found(self) -> bool:
-        return self.relative <= FOUND
+        return self.relative <= FOUND and not self.flight
 
-    def weighted(self, weights: Vector | None) -> "KKTPoint":
-        """The same point for the problem whose constraints are multiplied by `weights`."""
-        if weights is None:
-            return self
-        state = State(self.state.x, self.state.y, self.state.z / weights)
-        return replace(self, state=state, primal=self.primal * float(weights.max()))
+    def converted(self, new: Units) -> "KKTPoint":
+        """The point and its bounds, for the problem in other units."""
+        old = self.units
+        assert old is not None
+        return replace(
+            self,
+            state=State(*new.into(self.state)),
+            primal=self.primal * float((old.rows / new.rows).max()),
+            dual_x=self.dual_x * float((new.x / old.x).max()),
+            dual_y=self.dual_y * float((new.y / old.y).max(initial=0)),
+            units=None,
+        )
 
     def finding(self) -> Finding:
+        residual = f"relative residual {float(self.relative):.2g}"
         if self.found:
-            detail = f"{self.origin}, with relative residual {float(self.relative):.2g}"
-            return Finding("kkt_point", "holds", "observed", detail=detail)
-        detail = (
-            f"none was found (least relative residual {float(self.relative):.2g}): "
-            "the problem may be infeasible, unbounded or badly conditioned"
-        )
+            return Finding("kkt_point", "holds", "observed", detail=f"{self.origin}; {residual}")
+        cause = self.flight or "the problem may be infeasible, unbounded or badly conditioned"
+        detail = f"none was found (least {residual}): {cause}"
         return Finding("kkt_point", "undecided", "observed", detail=detail)
 
 
 class Assessor:
     """Measures candidates in units that come from the problem, never from the method under test."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        arithmetic: Arithmetic,
-        entrywise: Entrywise | None = None,
-        *,
-        given: bool = False,
-    ) -> None:
+    def __init__(self, problem: Problem, arithmetic: Arithmetic, *, given: bool = False) -> None:
         """A search drifts to wherever a measure is lenient, so its candidates face more tests."""
-        self.problem, self.arithmetic, self.given = problem, arithmetic, given
-        self.origin = "given" if given else "found apart from the run"
-        self.entrywise = entrywise
+        self.problem, self.arithmetic = problem, arithmetic
+        self.entrywise = None if given else Entrywise(problem, arithmetic.eps)
         self.sigma = default_sigma(problem)
         self.unit = rounding_unit(max(problem.sizes), arithmetic.eps)
         start, blocks = initial_state(problem), (problem.x_block, problem.y_block)
@@ -81,6 +82,8 @@ class Assessor:
         """The better of two measurements: in the data's units, and in the candidate's own."""
         problem = self.problem
         state = State(*map(self.arithmetic.array, (state.x, state.y, state.z)))
+        if self.entrywise:
+            self.entrywise.note(state.x, state.y, state.z)
         primal, dual = norm(problem.A @ state.x) + norm(problem.B @ state.y), norm(state.z)
         ratios = [self.sigma, *([dual / primal] if 0 < primal * dual < math.inf else [])]
         return min((self._measure(state, ratio) for ratio in ratios), key=lambda p: p.relative)
@@ -98,13 +101,13 @@ class Assessor:
         relative = max(relative, relative_x, relative_y)
         primal = r + self.unit * sizes
         doubts = [0.0]
-        if self.offset and not self.given:
+        if self.offset and self.entrywise:
             share = min(primal / self.offset, self._dual_share(dual_x, dual_y))
             doubts.append(share * FOUND / _BESIDE_DATA)
         if self.entrywise:
-            doubts.append(self.entrywise.rows(Ax + By - problem.c, x, y, self.offset or self.reach))
+            doubts.append(self.entrywise.rows(x, y, Ax, By))
         relative = _unless_doubted(relative, doubts)
-        return KKTPoint(State(x, y, z), primal, dual_x, dual_y, relative, self.origin)
+        return KKTPoint(State(x, y, z), primal, dual_x, dual_y, relative)
 
     def _dual_share(self, *errors: float) -> float:
         blocks = self.problem.x_block, self.problem.y_block
@@ -129,7 +132,7 @@ class Assessor:
         data = self.sigma * block.gain * self.reach
         relative = _relative(error, terms, data)
         if self.entrywise:
-            doubt = self.entrywise.columns(block, x, z, u, u + gradient + pull, scale, terms + data)
+            doubt = self.entrywise.columns(block, x, z, (u, gradient, pull), 0.0)
             relative = _unless_doubted(relative, [doubt])
         return x, bound, relative
 
@@ -146,13 +149,3 @@ def _relative(error: float, terms: float, data: float) -> float:
     """
     relative = error / (terms if terms > FOUND / 100 * data else data) if error else 0.0
     return relative if relative == relative else math.inf
-
-
-def given_point(problem: Problem, state: State, arithmetic: Arithmetic) -> KKTPoint:
-    point = Assessor(problem, arithmetic, given=True)(state)
-    if not point.found:
-        raise InputError(
-            f"solution is not a KKT point: its relative residual is {float(point.relative):.2g}, "
-            f"above {FOUND:g}. Leave it out, and one is searched for"
-        )
-    return point

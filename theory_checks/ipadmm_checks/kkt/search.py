@@ -6,49 +6,92 @@ A problem too large to factorise goes to a first-order primal-dual method first.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ipadmm.linalg.arrays import Vector, dot, norm
-from ipadmm.linalg.factorisation import sparse_lu
+from ipadmm.errors import InputError
+from ipadmm.linalg.arrays import EPS, Vector, dot, norm
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
+from ipadmm.parameters.units import units_of
 from ipadmm.problem import Problem
-from ipadmm_checks.kkt.entrywise import Entrywise
-from ipadmm_checks.kkt.point import Assessor, KKTPoint
+from ipadmm.state import State
+from ipadmm_checks.kkt.point import FOUND, Assessor, KKTPoint
 from ipadmm_checks.kkt.primal_dual import primal_dual_candidates
 from ipadmm_checks.kkt.stacked import Stacked
+from ipadmm_checks.kkt.trail import Trail
+from ipadmm_checks.structure import is_piecewise_quadratic
 
 _OUTER_STEPS = 60
 _NEWTON_STEPS = 1500
 _CG_STEPS = 30_000
+# The search ends after so many rounds that gain nothing, once it can try no harder.
+_PATIENCE = 6
+_UNSETTLED = "the point was not seen to stay put as its residual shrank"
 
 
 def find_kkt_point(problem: Problem, arithmetic: Arithmetic = DOUBLE) -> KKTPoint:
     """The best candidate within a fixed budget of steps. It need not be a KKT point."""
-    stacked = Stacked(problem)
-    entrywise = None
-    if all((block.gram + block.majorant).is_explicit for block in stacked.blocks):
-        # Only the polish with a factorisation takes an entry down to the rounding of the others.
-        entrywise = Entrywise(problem, share=1e-4 if stacked.direct else 1.0)
-    assess = Assessor(problem, DOUBLE, entrywise)
+    units = units_of(problem)
+    stacked, is_closed = Stacked(units.applied(problem)), is_piecewise_quadratic(problem)
+    assess = Assessor(stacked.problem, DOUBLE)
+    trail = Trail(units, assess.unit)
     best = assess(stacked.state(np.zeros(stacked.n), np.zeros(stacked.m)))
-    stalls = 0
+    trail.add(best)
+    exists, multipliers, stalls = is_closed, _Multipliers(stacked), 0
     with np.errstate(all="ignore"):
         first = () if stacked.direct else primal_dual_candidates(stacked)
-        for w, z in chain(first, _Multipliers(stacked).candidates()):
-            if best.relative <= 4 * assess.unit or stalls == 3:
-                break
-            candidate = _polished(stacked, assess, assess(stacked.state(w, z)))
-            stalls += best.found and candidate.relative > best.relative / 2
+        for w, z in chain(first, multipliers.candidates()):
+            rough = assess(stacked.state(w, z))
+            candidate = _polished(stacked, assess, rough)
+            exists = exists or trail.settles_at(rough) or trail.settles_at(candidate)
+            trail.add(rough)
+            is_found = exists and best.found
+            if candidate.relative > best.relative / 2:
+                # A hard problem that is known to have no fleeing points is worth the whole budget.
+                is_hopeless = multipliers.is_at_its_limit and not (exists and best.relative < 1e-5)
+                stalls += _PATIENCE // 3 if is_found else is_hopeless
+            elif not is_found:
+                stalls = 0
             best = min(best, candidate, key=lambda point: point.relative)
-        if arithmetic is not DOUBLE:
-            assess = Assessor(problem, arithmetic, entrywise)
+            if stalls >= _PATIENCE or (exists and best.relative <= 4 * assess.unit):
+                break
+        flight = "" if exists and best.found else trail.flight() or _UNSETTLED * best.found
+        if arithmetic is not DOUBLE and best.found and exists:
+            assess = Assessor(stacked.problem, arithmetic)
             best = _polished(stacked, assess, assess(best.state))
-    return best
+    why = (
+        "the problem is piecewise quadratic"
+        if is_closed
+        else "it stays put as its residual shrinks"
+    )
+    state = State(*units.out_of(best.state))
+    return replace(
+        best, state=state, origin=f"found apart from the run; {why}", units=units, flight=flight
+    )
+
+
+def given_point(problem: Problem, state: State, arithmetic: Arithmetic) -> KKTPoint:
+    """A small residual does not show that a KKT point exists, so a search may have to."""
+    units = units_of(problem)
+    scaled = units.applied(problem)
+    point = Assessor(scaled, arithmetic, given=True)(State(*units.into(state)))
+    if not point.found:
+        plain = Assessor(problem, arithmetic, given=True)(state)
+        if not plain.found:
+            raise InputError(
+                f"solution is not a KKT point: its relative residual is "
+                f"{float(plain.relative):.2g}, above {FOUND:g}. Leave it out, and one is "
+                "searched for"
+            )
+        # It passes in norm only, where a large row may hide a small one.
+        return find_kkt_point(problem, arithmetic)
+    if not is_piecewise_quadratic(problem) and (found := find_kkt_point(problem)).flight:
+        return found
+    return replace(point, state=State(*units.out_of(point.state)), origin="given", units=units)
 
 
 class _Multipliers:
@@ -62,6 +105,10 @@ class _Multipliers:
         self.beta = self.balance = 1.0
         self.newton_steps = self.cg_steps = 0
 
+    @property
+    def is_at_its_limit(self) -> bool:
+        return self.stacked.direct and self.beta >= 1e7
+
     def candidates(self) -> Iterator[tuple[Vector, Vector]]:
         # Conjugate gradients cannot afford the conditioning that a factorisation can.
         largest_beta = 1e7 if self.stacked.direct else 1e2
@@ -73,7 +120,10 @@ class _Multipliers:
             if not np.isfinite(np.concatenate([w, self.z, self.u])).all():
                 return
             yield v, self.z
-            if self.newton_steps > _NEWTON_STEPS or self.cg_steps > _CG_STEPS:
+            if (
+                self.newton_steps > min(_NEWTON_STEPS, 200 + 10 * self.stacked.n)
+                or self.cg_steps > _CG_STEPS
+            ):
                 return
             effort = self.newton_steps - before
             growth = 5 if effort <= 10 else 2 if effort <= 30 else 1 if effort <= 60 else 0.2
@@ -113,7 +163,7 @@ class _Multipliers:
             direction = self._direction(w, gradient)
             move = self._line_search(w, direction, dot(gradient, direction)) * direction
             w = w + move
-            if not norm(move * np.sqrt(self.D)) > 1e-15 * norm(w * np.sqrt(self.D)):
+            if not norm(move * np.sqrt(self.D)) > 1e-14 * norm(w * np.sqrt(self.D)):
                 break
         return w
 
@@ -122,12 +172,10 @@ class _Multipliers:
         H = stacked.hessian(w)
         J = stacked.prox_jacobian(w + self.u / (beta * D), 1 / (beta * D))
         if stacked.direct:
-            stiff = sparse.diags_array(beta * D) @ (sparse.eye_array(stacked.n) - J)
-            top = H + stiff + sparse.diags_array(D / beta)
+            stiff = stacked.diag(beta * D) @ (stacked.diag(np.ones(stacked.n)) - J)
+            top = H + stiff + stacked.diag(D / beta)
             right = np.concatenate([-gradient, np.zeros(stacked.m)])
-            return _solve_saddle(top, stacked.K.T, stacked.K, D, self.R, 1 / beta, right)[
-                : stacked.n
-            ]
+            return stacked.solve_saddle(top, stacked.K.T, (D, self.R), 1 / beta, right)[: stacked.n]
 
         def apply(d: Vector) -> Vector:
             self.cg_steps += 1
@@ -148,6 +196,8 @@ class _Multipliers:
             if 1e-6 * slope <= here <= -0.01 * slope:
                 return t
             low, high = ((t, here), high) if here < 0 else (low, (t, here))
+            if (high[0] - low[0]) * norm(direction) <= EPS * norm(w):
+                break
             if high[0] == np.inf:
                 t *= 4
             elif attempt % 2:
@@ -155,18 +205,6 @@ class _Multipliers:
             else:
                 t = low[0] - low[1] * (high[0] - low[0]) / (high[1] - low[1])
         return low[0]
-
-
-def _solve_saddle(
-    top: Any, side: Any, K: Any, D: Vector, R: Vector, softness: float, right: Vector
-) -> Vector:
-    """Solve [top, side; K, -softness/R]·d = right, in the metric's units."""
-    matrix = sparse.block_array([[top, side], [K, sparse.diags_array(-softness / R)]])
-    units = sparse.diags_array(np.concatenate([1 / np.sqrt(D), np.sqrt(R)]))
-    factor = sparse_lu(units @ matrix @ units)
-    if factor is None:
-        return np.zeros_like(right)
-    return np.asarray(units @ factor.solve(units @ right))
 
 
 def _polished(stacked: Stacked, assess: Assessor, best: KKTPoint) -> KKTPoint:
@@ -190,10 +228,10 @@ def _polished(stacked: Stacked, assess: Assessor, best: KKTPoint) -> KKTPoint:
         if not 0 < scale < np.inf:
             break
         J = stacked.prox_jacobian(DOUBLE.array(shifted), 1 / D)
-        stiff = sparse.diags_array(D) @ ((1 + softness) * sparse.eye_array(stacked.n) - J)
+        stiff = stacked.diag(D) @ (stacked.diag(np.full(stacked.n, 1 + softness)) - J)
         top = stiff + J @ stacked.hessian(DOUBLE.array(w))
         right = -DOUBLE.array(residual / scale)
-        move = _solve_saddle(top, J @ stacked.K.T, stacked.K, D, stacked.R, softness, right)
+        move = stacked.solve_saddle(top, J @ stacked.K.T, (D, stacked.R), softness, right)
         if not np.isfinite(move).all():
             break
         w, z = w + lift(move[: stacked.n]) * scale, z + lift(move[stacked.n :]) * scale

@@ -1,13 +1,16 @@
 """The problem as one block: minimise h(w) + s(w) subject to Kw = c, with w = (x, y)."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import LinearOperator
 
-from ipadmm.functions.jacobian import DENSE_LIMIT, as_operator, prox_jacobian
-from ipadmm.linalg.arrays import Vector
+from ipadmm.functions.jacobian import DENSE_LIMIT, prox_jacobian
+from ipadmm.linalg.arrays import Vector, with_factors
+from ipadmm.linalg.factorisation import sparse_lu
 from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.weights import ruiz
@@ -16,6 +19,8 @@ from ipadmm.state import State
 
 # Beyond these sizes the Newton systems are solved from products alone.
 _DIRECT_LIMIT = 3000
+# Up to this size, sparse matrices cost more to set up than they save.
+_DENSE_LIMIT = 100
 
 
 class Stacked:
@@ -34,6 +39,9 @@ class Stacked:
         if all(block.gram.is_explicit for block in self.blocks):
             self.K = sparse.hstack([sparse.csr_array(b.matrix) for b in self.blocks], format="csr")  # type: ignore[arg-type, call-overload]
         self.D, self.R = self._metric()
+        self.is_dense = self.direct and self.n + self.m <= _DENSE_LIMIT
+        if self.is_dense:
+            self.K = self.K.toarray()
 
     def _metric(self) -> tuple[Vector, Vector]:
         """Ruiz's equilibration of K, times a guess at the ratio of dual to primal sizes."""
@@ -49,7 +57,8 @@ class Stacked:
         return balance / columns**2, balance * rows**2
 
     def split(self, w: Vector) -> list[tuple[Block, Vector]]:
-        return list(zip(self.blocks, np.split(w, [self.blocks[0].size]), strict=False))
+        n = self.blocks[0].size
+        return list(zip(self.blocks, (w[:n], w[n:]), strict=False))
 
     def state(self, w: Vector, z: Vector) -> State:
         x, y = np.split(w, [self.blocks[0].size])
@@ -73,7 +82,9 @@ class Stacked:
 
     def hessian(self, w: Vector) -> Any:
         parts = [block.smooth.hessian(part).sized(block.size) for block, part in self.split(w)]
-        return self._diagonal([part.assemble() if self.direct else part for part in parts])
+        return self._diagonal(
+            [M.dense() if self.is_dense else M.assemble() if self.direct else M for M in parts]
+        )
 
     def prox_jacobian(self, w: Vector, steps: Vector) -> Any:
         pairs = zip(self.split(w), self.split(steps), strict=True)
@@ -81,9 +92,29 @@ class Stacked:
             prox_jacobian(b.nonsmooth, part, b.nonsmooth.one_or_each(step), dense=self.direct)
             for (b, part), (_, step) in pairs
         ]
-        return self._diagonal([as_operator(part) for part in parts])
+        return self._diagonal([self.diag(part) if part.ndim == 1 else part for part in parts])
+
+    def diag(self, entries: Vector) -> Any:
+        return np.diag(entries) if self.is_dense else sparse.diags_array(entries)
+
+    def solve_saddle(
+        self, top: Any, side: Any, metric: tuple[Vector, Vector], softness: float, right: Vector
+    ) -> Vector:
+        """Solve [top, side; K, -softness/R]·d = right, in the units of the `metric`, D and R."""
+        D, R = metric
+        blocks = [[top, side], [self.K, self.diag(-softness / R)]]
+        units = np.concatenate([1 / np.sqrt(D), np.sqrt(R)])
+        if self.is_dense:
+            with suppress(np.linalg.LinAlgError):
+                matrix = with_factors(np.block(blocks), units, units)
+                return np.asarray(units * np.linalg.solve(matrix, units * right))
+        elif factor := sparse_lu(with_factors(sparse.block_array(blocks), units, units)):
+            return np.asarray(units * factor.solve(units * right))
+        return np.zeros_like(right)
 
     def _diagonal(self, parts: list[Any]) -> Any:
+        if self.is_dense:
+            return block_diag(*parts)
         if self.direct:
             return sparse.block_diag([sparse.csr_array(part) for part in parts], format="csr")
 

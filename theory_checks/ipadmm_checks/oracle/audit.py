@@ -17,11 +17,15 @@ from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.run.display import Tabular
 from ipadmm.state import Iterate, State, checked_start
+from ipadmm_checks.conditions.certificate import certify
 from ipadmm_checks.findings import Finding, Steps, Verdict
+from ipadmm_checks.judgement import certified
 from ipadmm_checks.oracle import full_trace
 from ipadmm_checks.oracle.diagnosis import Cause
 from ipadmm_checks.oracle.final_point import kkt_residuals
+from ipadmm_checks.oracle.headline import cautions, conformance
 from ipadmm_checks.oracle.record import multiplier_factor, plan_for, states_of
+from ipadmm_checks.oracle.resolution import PLAUSIBLE, Resolution, resolutions
 from ipadmm_checks.oracle.stepwise import PASS, Judges, Mark, excused, first_wrong
 from ipadmm_checks.oracle.whole_run import WholeRun
 from ipadmm_checks.run.monitor import CONCLUSIONS, Monitor
@@ -40,6 +44,7 @@ class Audit(Tabular):
     """`mode` is "steps" for a full trace, "run" for x alone, and "point" for a single row.
 
     `errors` has, for each block, the error of each row from 1 on, where 1 is the most that passes.
+    `certified` says whether a theorem covers the settings, which is no part of `verdict`.
     """
 
     verdict: Verdict
@@ -51,6 +56,7 @@ class Audit(Tabular):
     claims: dict[str, Finding] = field(repr=False)
     errors: dict[str, Vector] = field(repr=False)
     series: dict[str, Vector] = field(repr=False)
+    certified: Verdict = "not_applicable"
 
 
 def audit(
@@ -92,13 +98,13 @@ def audit(
         run = WholeRun(judges, begin, data.x)
         first = first_wrong(run.marks)
         causes = run.explain(first, method) if first else []
-        return _concluded("run", run.marks, causes, eps, data, None)
+        return _concluded("run", run.marks, causes, judges, data, None)
     states = states_of(data, plan, scaled=scaled, negated=negated)
     marks = judges.marks(states)
     first = first_wrong(marks)
     read = {"scaled": scaled, "negated": negated}
     causes = full_trace.explain(judges, states, marks, first, method, **read) if first else []
-    return _concluded("steps", marks, causes, eps, data, _monitored(judges, states, marks))
+    return _concluded("steps", marks, causes, judges, data, _monitored(judges, states, marks))
 
 
 def _as_trace(trace: Any, problem: Problem) -> Trace:
@@ -140,15 +146,16 @@ def _monitored(judges: Judges, states: Sequence[State], marks: Sequence[Mark]) -
     return monitor
 
 
-def _step_finding(block: str, marks: Sequence[Mark]) -> Finding:
+def _step_finding(block: str, marks: Sequence[Mark], shares: Sequence[Resolution]) -> Finding:
     failed = sum(mark.fails for mark in marks)
     doubtful = sum(not mark.passes for mark in marks) - failed
     telling = sum(mark.telling for mark in marks)
     steps = Steps(telling, len(marks) - failed - doubtful - telling, doubtful, failed)
     verdict: Verdict = "violated" if failed else "undecided" if doubtful else "holds"
-    if verdict == "holds" and excused(marks):
+    is_blurred = any(share.block == block and share.possible > PLAUSIBLE for share in shares)
+    if verdict == "holds" and (excused(marks) or is_blurred):
         verdict = "undecided"
-    worst = max(_ratio(mark) for mark in marks)
+    worst = max(mark.ratio for mark in marks)
     detail = (
         f"{failed} of {len(marks)} rows fail; the largest error is {worst:.2g} of what may pass"
     )
@@ -156,27 +163,28 @@ def _step_finding(block: str, marks: Sequence[Mark]) -> Finding:
     return Finding(f"step.{block}", verdict, "observed", margin, detail, steps=steps)
 
 
-def _ratio(mark: Mark) -> float:
-    if mark.error == 0:
-        return 0.0
-    return mark.error / mark.passes_up_to if mark.passes_up_to and mark.error < np.inf else np.inf
-
-
 def _concluded(
     mode: str,
     marks: Sequence[Mark],
     causes: Sequence[Cause],
-    eps: float,
+    judges: Judges,
     data: Trace,
     monitor: Monitor | None,
 ) -> Audit:
+    shares, eps = resolutions(marks, judges.plan), judges.precision
     by_block = {b: part for b in "xyz" if (part := [mark for mark in marks if mark.block == b])}
-    claims = {f"step.{block}": _step_finding(block, part) for block, part in by_block.items()}
+    claims = {
+        f"step.{block}": _step_finding(block, part, shares) for block, part in by_block.items()
+    }
+    # The last method decides whether the run converges.
+    last = judges.plan.method(len(data.x) - 1)
+    is_current = monitor is not None and len(monitor.certificates) > len(judges.plan.changes)
+    certificate = monitor.certificate if monitor and is_current else certify(judges.problem, last)
     if monitor:
         theory = {key: f for key, f in monitor.claims.items() if not key.startswith("step.")}
         claims = claims | monitor.certificate.claims | theory
     first = first_wrong(marks)
-    verdict, summary = _verdict(mode, marks, first, causes, claims)
+    verdict, summary = conformance(mode, marks, causes, claims, shares)
     judged = max((mark.row for mark in marks), default=0)
     if verdict == "holds" and judged < len(data.x) - 1:
         verdict = "undecided"
@@ -185,6 +193,9 @@ def _concluded(
         summary += " Row 0 must be the start, and y and z must start as in the case."
     if first and not causes and data.precision > eps:
         summary += " The trace has very few digits: save more, or state its precision."
+    with np.errstate(all="ignore"):
+        if not first and (caution := cautions(certificate, data)):
+            summary += f" {caution}"
     return Audit(
         verdict,
         summary,
@@ -193,46 +204,10 @@ def _concluded(
         tuple(causes),
         eps,
         claims,
-        {block: np.array([_ratio(mark) for mark in part]) for block, part in by_block.items()},
+        {block: np.array([mark.ratio for mark in part]) for block, part in by_block.items()},
         monitor.series if monitor else {},
+        certified(certificate),
     )
-
-
-def _verdict(
-    mode: str,
-    marks: Sequence[Mark],
-    first: Mark | None,
-    causes: Sequence[Cause],
-    claims: Mapping[str, Finding],
-) -> tuple[Verdict, str]:
-    if first:
-        size = f"{_ratio(first):.2g} times what rounding explains"
-        size = f"its error is {size}" if first.error < np.inf else "it is not finite"
-        named = "; or ".join(cause.description for cause in causes)
-        cause = f"Likely cause: {named}." if causes else "No known fault reproduces it."
-        return (
-            "violated",
-            f"Row {first.row} is the first wrong one, in {first.block}: {size}. {cause}",
-        )
-    if broken := [
-        key for key in CONCLUSIONS if key in claims and claims[key].verdict == "violated"
-    ]:
-        return "violated", f"Each step is right to within rounding, yet {', '.join(broken)} fails."
-    if doubt := next((mark for mark in marks if not mark.passes), None):
-        return "undecided", (
-            f"Row {doubt.row} is off in {doubt.block} by {_ratio(doubt):.2g} times what rounding "
-            "usually explains, which is too little to call it wrong."
-        )
-    rows, telling = len({m.row for m in marks}), len({m.row for m in marks if m.telling})
-    if not telling:
-        return "undecided", "No row moves far enough to tell a right step from a wrong one."
-    if blocks := excused(marks):
-        return "undecided", (
-            f"The error allowed in {' and '.join(blocks)} is too large, beside the steps, to tell "
-            "a right one from a wrong one."
-        )
-    what = "conform" if mode == "steps" else "of x follow the reference run; y and z were not seen"
-    return "holds", f"All {rows} steps {what}. {telling} of them move well beyond their allowance."
 
 
 def _audit_point(
@@ -274,5 +249,8 @@ def _audit_point(
             if not causes and max(other.values()) <= tol:
                 causes.append(Cause("multiplier_convention", f"it is a KKT point with {words}", 1))
                 summary += f" It is a KKT point with {words}."
+    is_stated = method.sigma != "auto" or data.method is not None
+    used = (data.method or method) if method.sigma == "auto" else method
+    covered = certified(certify(problem, used)) if is_stated else "not_applicable"
     errors = {key: np.array([value / tol]) for key, value in residuals.items()}
-    return Audit(verdict, summary, "point", deviation, tuple(causes), eps, {}, errors, {})
+    return Audit(verdict, summary, "point", deviation, tuple(causes), eps, {}, errors, {}, covered)

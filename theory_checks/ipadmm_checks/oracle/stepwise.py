@@ -5,8 +5,8 @@ any of many minimisers passes.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +14,13 @@ import numpy as np
 from ipadmm.linalg.arrays import EPS, is_finite
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import DOUBLE
-from ipadmm.linalg.spectrum import smallest
+from ipadmm.linalg.spectrum import largest, smallest
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.state import State
 from ipadmm_checks.definitions import Operators
 from ipadmm_checks.oracle.record import Plan
+from ipadmm_checks.rounding import Blurred
 from ipadmm_checks.run.points import Argument, Point, Setting
 from ipadmm_checks.run.transition import Optimality, Transition
 
@@ -29,10 +30,16 @@ PASS, FAIL = 4, 16
 _TELLING = 10
 SINGLE = float(np.finfo(np.float32).eps)
 
+# A parameter, and the term in which it is wrong.
+Fault = tuple[str, str]
+
 
 @dataclass(frozen=True)
 class Mark:
-    """One block of one row. All figures but `allowance` are in the units of `error`."""
+    """One block of one row. All figures but `allowance` are in the units of `error`.
+
+    `effects` has the error that each plausible fault would make, if its parameter were off by 100%.
+    """
 
     row: int
     block: str
@@ -41,6 +48,7 @@ class Mark:
     passes_up_to: float
     fails_above: float
     movement: float
+    effects: Mapping[Fault, float] = field(default_factory=dict)
 
     @property
     def passes(self) -> bool:
@@ -49,6 +57,14 @@ class Mark:
     @property
     def fails(self) -> bool:
         return not self.error <= self.fails_above
+
+    @property
+    def ratio(self) -> float:
+        """The error, where 1 is the most that passes."""
+        if self.error == 0:
+            return 0.0
+        has_ratio = self.passes_up_to and self.error < math.inf
+        return self.error / self.passes_up_to if has_ratio else math.inf
 
     @property
     def telling(self) -> bool:
@@ -78,6 +94,10 @@ class Judge:
         x, y = (value if value > noise else 0.0 for value, noise in values)
         return x, y
 
+    @cached_property
+    def greatest(self) -> tuple[float, float]:
+        return largest(self.ops.P).value, largest(self.ops.Q).value
+
     def transition(self, old: State, new: State) -> Transition:
         points = (Point.at(self.setting, State(w.x, w.y, w.z / self.weights)) for w in (old, new))
         return Transition(*points)
@@ -96,23 +116,51 @@ class Judge:
         if not self.ops.one_block:
             marks.append(self._subproblem(row, "y", step.y_step, step.new.y, step.dy, self.ops.Q))
         size = step.z_allowance
+        marks.append(Mark(row, "z", step.z_error, size, PASS * size, FAIL * size, step.dz.length))
         return [
-            *marks,
-            Mark(row, "z", step.z_error, size, PASS * size, FAIL * size, step.dz.length),
+            replace(
+                mark, effects={key: v.length for key, v in self.faults(step, mark.block).items()}
+            )
+            for mark in marks
         ]
+
+    def faults(self, step: Transition, block: str) -> dict[Fault, Blurred]:
+        """The terms of a block's update that a parameter multiplies, unless rounding hides them."""
+        sigma, r = self.setting.sigma, step.r_half if block == "x" else step.new.r
+        terms = {("tau", "update"): self.setting.tau * sigma * r}
+        if block != "z":
+            old, new = getattr(step.old, block), getattr(step.new, block)
+            terms = {
+                ("sigma", "system"): sigma * new.pull(new.mapped),
+                ("sigma", "move"): sigma * new.pull(new.mapped - old.mapped),
+                ("sigma", "residual"): sigma * new.pull(r),
+                ("the smooth term's weight", "gradient"): old.gradient,
+            }
+            if self._has_slope[block]:
+                terms["the non-smooth term's weight", "prox"] = getattr(step, f"{block}_step").u
+        # A system with the wrong σ can move x far, even where its own term is lost in singles.
+        finer = {("sigma", "system"): EPS / self.precision}
+        return {k: v for k, v in terms.items() if v.length > FAIL * v.error * finer.get(k, 1)}
+
+    @cached_property
+    def _has_slope(self) -> dict[str, bool]:
+        blocks = {"x": self.ops.problem.x_block, "y": self.ops.problem.y_block}
+        return {name: block.nonsmooth_slope(1.0) > 0 for name, block in blocks.items()}
 
     def _subproblem(
         self, row: int, block: str, step: Optimality, new: Argument, move: Argument, P: SelfAdjoint
     ) -> Mark:
-        # Multiplying by a stored inverse is a fair way to solve, and its residual grows with the
-        # condition number. Roots of the precision cap what that may excuse.
-        least = 1.0 if P.is_diagonal else self.least[block == "y"]
-        condition = 1.0 if P.is_diagonal or not least else P.magnitude / least / 4
-        condition = max(condition * self.arithmetic, 1.0)
         lengths = new.vector.length + move.vector.length
         inexact = 2 * self.tolerance * (P.magnitude * lengths + step.u.length)
-        passing = PASS * step.allowance * min(condition, self.precision ** (-1 / 4)) + inexact
-        failing = FAIL * step.allowance * min(condition, self.precision ** (-1 / 3)) + inexact
+        # A backward-stable solve stays within the allowance. But multiplying by a stored inverse
+        # is a fair way to solve too, and its residual grows with the condition number.
+        inverse = 0.0
+        if not P.is_diagonal and (least := self.least[block == "y"]):
+            top = self.greatest[block == "y"]
+            inverse = self.precision * self.arithmetic * top / least * top * lengths
+        widest = step.allowance * self.precision ** (-1 / 4)
+        passing = PASS * min(step.allowance + inverse / 2, widest) + inexact
+        failing = FAIL * (step.allowance + inverse / 2) + inexact
         movement = P.magnitude * move.vector.length
         return Mark(row, block, step.error, step.allowance, passing, failing, movement)
 

@@ -10,16 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from ipadmm.iteration import Scheme
-from ipadmm.linalg.arrays import Vector, is_finite, norm
+from ipadmm.linalg.arrays import EPS, Vector, is_finite, norm
 from ipadmm.method import Method
 from ipadmm.state import State
 from ipadmm_checks.oracle.diagnosis import Cause, diagnose
 from ipadmm_checks.oracle.parameters import Onset
 from ipadmm_checks.oracle.replay import Parts, Stepper
-from ipadmm_checks.oracle.stepwise import Judges, Mark
+from ipadmm_checks.oracle.stepwise import Fault, Judges, Mark
 
 _SHADOWS = 4
 _WINDOW = 12
+_SLIGHT = 1e-3
 
 
 class WholeRun:
@@ -38,7 +39,7 @@ class WholeRun:
         shadows = [list(self.states) for _ in range(_SHADOWS)]
         # Rounded data push the same way at every step, and rounded arithmetic does not.
         steady = [[_unit(random, n) for n in self.judges.problem.sizes] for _ in shadows[::2]]
-        spread = 0.0
+        spread, faulty = 0.0, dict[Fault, list[State]]()
         for row in range(1, len(self.x)):
             parts, origin = Parts.of(self.schemes[plan.method(row)]), plan.origin(row)
             old = self.states[origin]
@@ -65,7 +66,18 @@ class WholeRun:
             # With many minimisers to choose from, two right runs may part for good.
             error, move = norm(self.x[row] - new.x), norm(new.x - old.x)
             failing = 16 * limit if unique else np.finfo(float).max
-            self.marks.append(Mark(row, "x", error, limit, limit, float(failing), move))
+            # Runs with a slight fault in the x-update show how far one carries x.
+            terms = judge.faults(judge.transition(old, new), "x") if unique else {}
+            effects = {}
+            for key in dict.fromkeys([*faulty, *terms]) if unique else ():
+                run = faulty.setdefault(key, self.states[:-1])
+                extra = _SLIGHT * terms[key].value if key in terms else 0 * new.x
+                run.append(
+                    _nudged(parts, run[min(origin, len(run) - 1)], extra, 0 * new.y, 0 * new.z)
+                )
+                if (miss := norm(run[-1].x - new.x)) > 1e3 * EPS * norm(new.x):
+                    effects[key] = miss / _SLIGHT
+            self.marks.append(Mark(row, "x", error, limit, limit, float(failing), move, effects))
 
     def explain(self, first: Mark, asked: Method) -> list[Cause]:
         """A fault in y or z reaches x a step later; one from the start may lie hidden longer."""

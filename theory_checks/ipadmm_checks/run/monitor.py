@@ -4,29 +4,31 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ipadmm.errors import InputError, unknown
-from ipadmm.linalg.arrays import Vector, as_positive, norm
+from ipadmm.linalg.arrays import Vector, is_finite
 from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic, arithmetic_of
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.state import Iterate, State
-from ipadmm_checks.claims import CLAIMS, PART_B
-from ipadmm_checks.conditions.certificate import Certificate, certify, recertify
+from ipadmm_checks.claims import ASSUMPTIONS, CLAIMS, INGREDIENTS, PART_B
+from ipadmm_checks.conditions.certificate import Certificate, amended, certify, recertify
 from ipadmm_checks.findings import Finding
-from ipadmm_checks.kkt.point import KKTPoint, given_point
-from ipadmm_checks.kkt.search import find_kkt_point
-from ipadmm_checks.rounding import DOUBT, rounding_unit
+from ipadmm_checks.kkt.point import KKTPoint
+from ipadmm_checks.kkt.search import find_kkt_point, given_point
 from ipadmm_checks.run import second_look
+from ipadmm_checks.run.frame import Frame
 from ipadmm_checks.run.history import History, is_kept
+from ipadmm_checks.run.intake import Intake, checked, outside
 from ipadmm_checks.run.points import Setting
 from ipadmm_checks.run.segment import Segment
-from ipadmm_checks.run.tally import Outcome, Tally
+from ipadmm_checks.run.tally import Outcome, Tally, TheoryViolation
 
 CONCLUSIONS = tuple(key for key, claim in CLAIMS.items() if claim.role == "conclusion")
+# At so many steps that fail, the sampled assumptions are tested at the very points of the step.
+_MOST_INQUIRIES = 50
 
 
 class Monitor:
@@ -35,6 +37,7 @@ class Monitor:
     Everything is recomputed from x, y and z. `solution` is a known KKT point; without one, a
     Newton method that never sees the run looks for it. `claims` restricts the test to some ids.
     `assume` names conditions to take for granted, to see what fails without them.
+    A user's own functions and operators are also tested at the run's points.
     `precision` is the iterates' relative accuracy; by default it is that of their type.
     If `strict`, the first violation raises TheoryViolation. Only a few vectors are kept.
     """
@@ -51,21 +54,21 @@ class Monitor:
         precision: float | None = None,
     ) -> None:
         self._problem, self._strict = problem, strict
-        self._given = None if solution is None else _checked(problem, solution)
+        self._given = None if solution is None else checked(problem, solution)
         self._selected = CONCLUSIONS if claims is None else _selection(claims)
-        self._precision = None if precision is None else as_positive(precision, "precision")
+        self._intake = Intake(problem, precision)
         self._assumed = _assumptions(assume)
         self.certificates: list[Certificate] = [certify(problem, method)]
         self._tallies: dict[str, Tally] = {}
         self._history = History()
         self._segment: Segment | None = None
         self._kkt: dict[Arithmetic, KKTPoint] = {}
-        self._arithmetic = DOUBLE
         self.k = 0
         """The number of the latest iterate. Set it first if the run does not count from 0."""
-        self._broken = False
+        self._broken, self._failures = False, 0
         self._latest: State
-        self._coarsest: np.finfo[Any] | None = None
+        self._start: State
+        self._frame: Frame
         if self._given is not None:
             self._kkt_point(arithmetic_of(self._given.x))
 
@@ -79,32 +82,36 @@ class Monitor:
         restart = getattr(state, "restart", None)
         if restart and self._segment:
             self.restart(restart.method, restart.start)
-        if self._coarsens(state) and self._segment and not self._broken:
+        if self._intake.coarsens(state) and self._segment and not self._broken:
             # The allowances so far were for finer iterates, and any iterate can serve as a start.
             self._begin(self._latest)
-        state = self._taken(state)
+        state = self._intake.taken(state)
         if self._segment is None:
             self._begin(state)
             return
         k, self.k = self.k, self.k + 1
         if self._broken:
             return
-        if block := _outside(self._problem, state):
+        if block := outside(self._problem, state):
             # Nothing after this point is defined.
             self._broken = True
-            kind = "below_resolution" if self._near_overflow() else "violated"
+            kind = "below_resolution" if self._intake.is_near_overflow(self._latest) else "violated"
             judged = {f"step.{block}": Outcome(kind, None, math.inf, 0.0, 0.0)}
         else:
-            self._latest = state
+            before, self._latest = self._latest, state
             with np.errstate(over="ignore", invalid="ignore"):
-                judged = self._settled(self._segment, self._segment.advance(self._weighted(state)))
+                judged = self._settled(self._segment, self._segment.advance(self._framed(state)))
+            fails = any(outcome.kind in ("doubtful", "violated") for outcome in judged.values())
+            self._failures += fails
+            if k.bit_count() <= 1 or (fails and self._failures <= _MOST_INQUIRIES):
+                self._sample(state, before)
             row = self._segment.row | {"k": k, "segment": len(self.certificates) - 1}
             self._history.add(row, keep=is_kept(self._segment.k - 1))
         for claim, outcome in judged.items():
             self._tallies.setdefault(claim, Tally(claim)).record(k, outcome)
         for claim, outcome in judged.items():
             if self._strict and outcome.kind == "violated":
-                raise self._tallies[claim].violation  # type: ignore[misc]
+                raise self._blamed(self._tallies[claim].violation)
 
     def restart(self, method: Method, start: Iterate) -> None:
         """Begin a new segment: the next iterate is one step of `method` from `start`.
@@ -113,12 +120,12 @@ class Monitor:
         """
         self._history.close_segment()
         self.certificates.append(recertify(self._problem, method, self.certificate))
-        self._begin(self._taken(start))
+        self._begin(self._intake.taken(start))
 
     @property
     def claims(self) -> dict[str, Finding]:
         """The findings so far: the KKT point's existence, and each claim along the run."""
-        found = {"kkt_point": self._kkt_point(self._arithmetic).finding()}
+        found = {"kkt_point": self._existence()}
         for claim in CONCLUSIONS:
             if claim in self._tallies:
                 found[claim] = self._over_all_segments(self._tallies[claim].finding())
@@ -136,34 +143,53 @@ class Monitor:
         """The sum that Theorem 4.1(a) needs to be finite, over the present segment."""
         return self._segment.summable if self._segment else 0.0
 
+    @property
+    def solution(self) -> State | None:
+        """The KKT point that V_k is measured from, if one was found."""
+        is_found = self._existence().verdict == "holds"
+        return self._kkt_point(self._intake.arithmetic).state if is_found else None
+
+    def _refuted(self, keys: Iterable[str]) -> list[str]:
+        claims = self.certificate.claims
+        return [k for k in keys if k not in self._assumed and claims[k].verdict == "violated"]
+
+    def _existence(self) -> Finding:
+        if refuted := self._refuted(INGREDIENTS):
+            return Finding("kkt_point", "not_applicable", detail=f"needs {', '.join(refuted)}")
+        return self._kkt_point(self._intake.arithmetic).finding()
+
     def _over_all_segments(self, finding: Finding) -> Finding:
-        """Steps before a restart are no pass for a method whose hypotheses fail."""
-        obstacle = self._obstacle(finding.id) if finding.verdict == "holds" else None
-        if obstacle is None:
+        """Steps before a restart are no pass for a method whose hypotheses fail. And an assumption
+        that the run refutes was false all along, so no failure under it counts against a claim.
+        """
+        obstacle = self._obstacle(finding.id)
+        if obstacle and set(self._refuted(ASSUMPTIONS)) & set(CLAIMS[finding.id].hypotheses):
+            return obstacle
+        if obstacle is None or finding.verdict != "holds":
             return finding
         return replace(obstacle, detail=f"{obstacle.detail} since a restart; {finding.detail}")
 
-    def _coarsens(self, state: Iterate) -> bool:
-        """Take note of the coarsest floating-point type so far, and say whether it is new."""
-        before = self._coarsest
-        for part in map(np.asarray, (state.x, state.y, state.z)):
-            if part.size and part.dtype.kind == "f":
-                info = np.finfo(part.dtype)
-                if self._coarsest is None or info.bits < self._coarsest.bits:
-                    self._coarsest = info
-        return self._coarsest is not before and self._accuracy() is not None
+    def _sample(self, state: State, before: State) -> None:
+        """Sample the assumptions at this iterate, and at those that the proofs pair it with."""
+        workings = self.certificate.workings
+        ops, weights = workings.operators, self.certificate.method.weights
+        if not any(part.is_sampled for part in workings.assumptions):
+            return
+        others = [before, self._start, *filter(None, [self.solution])]
+        z = DOUBLE.array(state.z / (1.0 if weights is None else weights))
+        for part, name, P in zip(workings.assumptions, "xy", (ops.P, ops.Q), strict=True):
+            x, *rest = (DOUBLE.array(getattr(w, name)) for w in (state, *others))
+            if part.is_sampled and is_finite(x, z):
+                part.visit(x, z, rest, 1 / (P.magnitude or 1.0))
+        self.certificates[-1] = amended(self.certificate)
 
-    def _accuracy(self) -> float | None:
-        """The iterates' relative accuracy, unless it is that of the arithmetic."""
-        eps = self._precision or (float(self._coarsest.eps) if self._coarsest else 0.0)
-        return eps if eps > self._arithmetic.eps else None
-
-    def _near_overflow(self) -> bool:
-        """A correct solver that diverges also ends with infinities, but only from a great size."""
-        size = max(
-            abs(part).max(initial=0) for part in (self._latest.x, self._latest.y, self._latest.z)
-        )
-        return bool(self._coarsest and size > float(self._coarsest.max) ** 0.5)
+    def _blamed(self, violation: TheoryViolation | None) -> TheoryViolation:
+        """The same failure, in the name of a refuted assumption if it needs one."""
+        assert violation is not None
+        needed = [key for key in CLAIMS[violation.claim].hypotheses if key in ASSUMPTIONS]
+        for key in self._refuted(needed):
+            return TheoryViolation(key, *violation.args[1:])
+        return violation
 
     def _kkt_point(self, arithmetic: Arithmetic) -> KKTPoint:
         if arithmetic not in self._kkt:
@@ -174,8 +200,9 @@ class Monitor:
         return self._kkt[arithmetic]
 
     def _solution(self, arithmetic: Arithmetic) -> KKTPoint | None:
-        point = self._kkt_point(arithmetic)
-        return point.weighted(self.certificate.method.weights) if point.found else None
+        if self._refuted(INGREDIENTS) or not (point := self._kkt_point(arithmetic)).found:
+            return None
+        return point.converted(self._frame.units)
 
     def _settled(self, segment: Segment, judged: list[tuple[str, Outcome]]) -> dict[str, Outcome]:
         outcomes = dict(judged)
@@ -186,35 +213,29 @@ class Monitor:
                 outcomes |= second_look.look_again(segment, self.certificate, claims, solution)
         return outcomes
 
-    def _taken(self, state: Iterate) -> State:
-        """A coarse iterate may miss its domain by its own rounding, and is then moved onto it."""
-        state = _checked(self._problem, state)
-        accuracy = self._accuracy()
-        if accuracy is None or not np.isfinite(DOUBLE.array([*state.x, *state.y])).all():
-            return state
-        parts = []
-        for block, part in (self._problem.x_block, state.x), (self._problem.y_block, state.y):
-            inside = block.into_domain(part)
-            near = norm(inside - part) <= DOUBT * rounding_unit(len(part), accuracy) * norm(part)
-            parts.append(inside if near else part)
-        return State(parts[0], parts[1], state.z)
-
-    def _weighted(self, state: State) -> State:
-        weights = self.certificate.method.weights
-        return state if weights is None else State(state.x, state.y, state.z / weights)
+    def _framed(self, state: State) -> State:
+        return State(*self._frame.units.into(state))
 
     def _begin(self, start: State) -> None:
-        if block := _outside(self._problem, start):
+        if block := outside(self._problem, start):
             raise InputError(f"the starting {block} is not finite, or is outside its domain")
-        self._arithmetic, certificate = arithmetic_of(start.x), self.certificate
+        self._intake.arithmetic = arithmetic_of(start.x)
+        self._start = self._latest = start
+        if self._segment is None:
+            for point in filter(None, [start, self.solution]):
+                self._sample(point, start)
+        certificate = self.certificate
         wanted = {claim for claim in self._selected if self._obstacle(claim) is None}
-        self._latest = start
-        underflow = float(self._coarsest.smallest_normal) if self._coarsest else 0.0
-        setting = Setting(
-            certificate.workings.operators, self._arithmetic, self._accuracy(), underflow
+        self._frame = Frame.of(certificate.workings.operators)
+        underflow = self._intake.underflow
+        underflow /= float(
+            np.concatenate([self._frame.units.x, self._frame.units.y]).min(initial=1)
         )
-        solution = self._solution(self._arithmetic)
-        self._segment = Segment(setting, certificate, wanted, solution, self._weighted(start))
+        setting = Setting(
+            self._frame.ops, self._intake.arithmetic, self._intake.accuracy, underflow
+        )
+        solution = self._solution(self._intake.arithmetic)
+        self._segment = Segment(setting, certificate, wanted, solution, self._framed(start))
 
     def _obstacle(self, claim: str) -> Finding | None:
         """Why a claim cannot be tested. A claim whose hypotheses fail is never a pass."""
@@ -222,7 +243,7 @@ class Monitor:
         if claim == ("step.y" if one_block else "alm.descent"):
             reason = "there is no y" if one_block else "there are two blocks"
             return Finding(claim, "not_applicable", detail=reason)
-        known = self.certificate.claims | {"kkt_point": self._kkt_point(self._arithmetic).finding()}
+        known = self.certificate.claims | {"kkt_point": self._existence()}
         verdicts = {key: known[key].verdict for key in CLAIMS[claim].hypotheses}
         if self._assumed:
             # What a violated condition made moot, such as the range of α, goes with it.
@@ -254,25 +275,3 @@ def _assumptions(assume: Iterable[str]) -> tuple[str, ...]:
         if key not in known:
             raise unknown("condition to assume", key, known)
     return chosen
-
-
-def _checked(problem: Problem, state: Iterate) -> State:
-    """A copy, since a fast solver may reuse its buffers."""
-    parts = []
-    for name, size in zip("xyz", problem.sizes, strict=True):
-        part = np.asarray(getattr(state, name))
-        if part.shape != (size,) or part.dtype.kind not in "fiuO":
-            raise InputError(
-                f"{name} must be a real vector of shape ({size},), not {part.dtype} {part.shape}"
-            )
-        parts.append(np.array(arithmetic_of(part).array(part)))
-    return State(*parts)
-
-
-def _outside(problem: Problem, state: State) -> str | None:
-    """The first block that is not a finite point of its domain."""
-    for name, function in ("x", problem.p), ("y", problem.q), ("z", None):
-        part = getattr(state, name)
-        if not np.all(abs(part) < math.inf) or (function and not function.value(part) < math.inf):
-            return name
-    return None

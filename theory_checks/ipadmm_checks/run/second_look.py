@@ -11,6 +11,7 @@ from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic
 from ipadmm.state import State, checked_start
 from ipadmm_checks.conditions.certificate import Certificate
 from ipadmm_checks.kkt.point import KKTPoint
+from ipadmm_checks.run.frame import Frame
 from ipadmm_checks.run.points import Point, Separation, Setting
 from ipadmm_checks.run.segment import Segment
 from ipadmm_checks.run.tally import Outcome
@@ -38,10 +39,11 @@ def look_again(
     segment: Segment, certificate: Certificate, claims: list[str], solution: KKTPoint | None
 ) -> dict[str, Outcome]:
     """New outcomes for the segment's last step. `solution` has DIGITS digits."""
-    precise, ops = arithmetic(DIGITS), certificate.workings.operators
-    plain = replace(ops.method, weights=None, x_solver=None, y_solver=None)
-    setting, count = Setting(ops, precise), min(segment.k, 2)
-    scheme = Scheme(ops.problem, plain, digits=DIGITS)
+    precise, frame = arithmetic(DIGITS), Frame.of(certificate.workings.operators)
+    given, units = certificate.workings.operators, replace(frame.units, rows=frame.units.rows**0)
+    plain = replace(given.method, weights=None, x_solver=None, y_solver=None)
+    setting, count = Setting(frame.ops, precise), min(segment.k, 2)
+    scheme = Scheme(given.problem, plain, digits=DIGITS)
     state = _lifted(segment.two_back, precise)
     again = Segment(setting, certificate, claims, solution, state)
     again.start = Point.at(setting, _lifted(segment.start, precise))
@@ -49,7 +51,7 @@ def look_again(
         again.anchor, again.before = again.start, Separation(again.point, again.start)
     again.turn = segment.turn - count
     for _ in range(count):
-        state = step(scheme, state)
+        state = State(*units.into(step(scheme, State(*units.out_of(state)))))
         judged = dict(again.advance(state))
     cleared = Outcome("below_resolution", None, 0.0, 0.0, 0.0)
     return {

@@ -4,9 +4,11 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
+from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.state import State
 from ipadmm_checks import definitions
 from ipadmm_checks.conditions.certificate import Certificate
+from ipadmm_checks.definitions import Lyapunov, Operators
 from ipadmm_checks.kkt.point import KKTPoint
 from ipadmm_checks.rounding import DOUBT, Rounded
 from ipadmm_checks.run import inequalities, rates
@@ -45,8 +47,7 @@ class Segment:
         self.alm, self.sharp = definitions.alm(ops, chosen.alm_alpha), definitions.sharp(ops)
         self.s_operators = ops.minorant_f / 2 + ops.S, ops.minorant_g / 2 + ops.T
         if "rate.kkt" in wanted:
-            margins = (certificate.claims[claim].margin for claim in ("nonergodic.H_f", "b.M_g"))
-            least_H, least_M = (math.inf if margin is None else margin for margin in margins)
+            least_H, least_M = _least_eigenvalues(ops, self.b, certificate)
             self.C = rates.kkt_constant(ops, self.b, least_H, least_M)
         # The series show the descent of the theorem that certifies the run.
         self.shown = "b.descent"
@@ -223,6 +224,14 @@ class Segment:
         if k >= 2 and "rate.ergodic_ball" in self.wanted:
             bounds = [rates.ergodic(k, mean, w, self.D) for w in rates.ball_probes(mean)]
             yield "rate.ergodic_ball", worst([compare(sides.widened(error)) for sides in bounds])
+
+
+def _least_eigenvalues(ops: Operators, b: Lyapunov, certificate: Certificate) -> list[float]:
+    """Of H_f and M_g. The certificate has them, unless the run is checked in other units."""
+    if ops is not certificate.workings.operators:
+        return [-upper_estimate(-M) if M.n else math.inf for M in (b.H, b.M)]
+    margins = (certificate.claims[claim].margin for claim in ("nonergodic.H_f", "b.M_g"))
+    return [math.inf if margin is None else margin for margin in margins]
 
 
 def _monotone(positive: Outcome, falling: Outcome) -> Outcome:

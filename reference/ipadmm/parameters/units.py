@@ -1,0 +1,202 @@
+"""The units that a problem's data suggest for each constraint, each variable and the objective.
+
+They are fitted to the logarithms of the data, as in Curtis and Reid's scaling of a matrix. So if a
+row or a column is multiplied by any factor, its unit follows, and the problem in these units stays
+the same.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ipadmm.functions.nonsmooth import L1, Box, ElasticNet, Nonsmooth, SeparableSum
+from ipadmm.functions.norms import GroupL1, L2Norm, NuclearNorm
+from ipadmm.functions.rescaled import rescaled_nonsmooth, rescaled_smooth
+from ipadmm.functions.sets import L1Ball, L2Ball, Simplex
+from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, with_factors
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.sparse_matrix import row_squares
+from ipadmm.problem import Block, Problem
+
+# A larger matrix is known by the lengths of its rows, as a LinearOperator is.
+_MOST_ENTRIES = 10**6
+_DENSE_UNKNOWNS = 300
+# A bound is often a stand-in for infinity, so it counts only where nothing else does.
+_BOUND_VOTE = 1e-4
+_ROUNDS = 4
+_EVEN = 2.0**20
+_PROBES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Powers of two. Entries that a prox couples share one unit."""
+
+    rows: Vector
+    x: Vector
+    y: Vector
+    cost: float
+
+    def applied(self, problem: Problem) -> Problem:
+        """The same problem in these units: its x is x/units.x, and its z is z·units.rows."""
+        if all(np.all(part == 1) for part in (self.rows, self.x, self.y)):
+            return problem
+        parts: dict[str, Any] = {}
+        for block, units, keys in (
+            (problem.x_block, self.x, "Apf"),
+            (problem.y_block, self.y, "Bqg"),
+        ):
+            if block.size:
+                parts[keys[0]] = with_factors(block.matrix, 1 / self.rows, units)
+                parts[keys[1]] = rescaled_nonsmooth(block.nonsmooth, units)
+                parts[keys[2]] = rescaled_smooth(block.smooth, units)
+        return Problem(c=problem.c / self.rows, **parts)
+
+    def into(self, w: Any) -> tuple[Vector, Vector, Vector]:
+        """The x, y and z of an iterate, in these units."""
+        return w.x / self.x, w.y / self.y, w.z * self.rows
+
+    def out_of(self, w: Any) -> tuple[Vector, Vector, Vector]:
+        return w.x * self.x, w.y * self.y, w.z / self.rows
+
+
+_FITTED: "WeakKeyDictionary[Problem, Units]" = WeakKeyDictionary()
+
+
+def units_of(problem: Problem) -> Units:
+    if problem not in _FITTED:
+        _FITTED[problem] = _fit(problem)
+    return _FITTED[problem]
+
+
+def nearest_power_of_two(values: Vector) -> Vector:
+    return np.asarray(np.ldexp(1.0, np.round(np.log2(values)).astype(int)))
+
+
+def diagonal_units(operator: SelfAdjoint) -> Vector:
+    """Units that even out an operator's diagonal, or ones if it is even enough or unseen."""
+    diagonal = operator.diagonal() if operator.is_explicit else np.ones(operator.n)
+    felt = diagonal[diagonal > 0]
+    if not len(felt) or felt.max() <= _EVEN * felt.min():
+        return np.ones(operator.n)
+    return nearest_power_of_two(np.where(diagonal > 0, diagonal, np.median(felt)) ** -0.5)
+
+
+def landmarks(function: Nonsmooth, size: int) -> tuple[Vector, Vector]:
+    """For each entry, the least bound and the slope that a built-in function has, or else zero."""
+    bounds: Any = 0.0
+    slopes: Any = 0.0
+    match function:
+        case SeparableSum():
+            parts = map(landmarks, function.parts, function.sizes)
+            bounds, slopes = map(np.concatenate, zip(*parts, strict=True))
+        case Box():
+            ends = abs(np.array(np.broadcast_arrays(function.lower, function.upper)))
+            bounds = np.where(ends > 0, ends, np.inf).min(axis=0)
+            bounds = np.where(bounds <= LARGEST_ENTRY, bounds, 0.0)
+        case L1Ball() | L2Ball():
+            bounds = function.radius
+        case Simplex():
+            bounds = function.total
+        case L1() | L2Norm() | NuclearNorm():
+            slopes = function.weight
+        case GroupL1():
+            slopes = function.weight.max()
+        case ElasticNet():
+            slopes = function.l1
+    return np.broadcast_to(bounds, size), np.broadcast_to(slopes, size)
+
+
+def entries_of(block: Block) -> "sparse.coo_array[Any] | None":
+    """The sizes of the matrix's entries, unless there are too many or they cannot be seen."""
+    matrix: Any = block.matrix
+    if isinstance(matrix, LinearOperator) or matrix.size > _MOST_ENTRIES:
+        return None
+    return abs(sparse.coo_array(matrix))
+
+
+def row_lengths(block: Block, units: Vector) -> Vector:
+    """The length of each row, with x in these units. For a LinearOperator it is an estimate."""
+    if not isinstance(block.matrix, LinearOperator):
+        return np.asarray(row_squares(block.matrix, units**2) ** 0.5)
+    random = np.random.default_rng(0)
+    images = (block.matrix @ (random.standard_normal(block.size) * units) for _ in range(_PROBES))
+    return np.asarray(np.sqrt(sum(image**2 for image in images) / _PROBES))
+
+
+def _groups(function: Nonsmooth, size: int) -> Vector:
+    """For each entry, the first of those with which it must share a unit."""
+    if isinstance(function, SeparableSum):
+        parts = zip(function.parts, function.sizes, function.spans, strict=True)
+        return np.concatenate([_groups(part, n) + span.start for part, n, span in parts])
+    return np.arange(size) if function.separable else np.zeros(size, int)
+
+
+def shared(block: Block, values: Vector) -> Vector:
+    """For each entry, the largest value among those with which the prox couples it."""
+    groups, largest = _groups(block.nonsmooth, block.size), np.zeros(block.size)
+    np.maximum.at(largest, groups, values)
+    return np.asarray(largest[groups])
+
+
+class _Equations:
+    """Each says that log₂ of a datum is one unknown minus a multiple of another."""
+
+    def __init__(self) -> None:
+        self._parts: list[Vector] = []
+
+    def add(self, data: Any, plus: Any, minus: Any = 0, times: int = 1, vote: float = 1) -> None:
+        table = np.array(np.broadcast_arrays(abs(data), plus, minus, times, vote), dtype=float)
+        self._parts.append(table[:, (table[0] > 0) & (table[0] < np.inf)])
+
+    def solve(self, size: int) -> Vector:
+        """By reweighted least squares, so that a stray 1e-17 does not move all the rest."""
+        data, plus, minus, times, votes = np.hstack(self._parts)
+        logs, lines = np.log2(data), np.tile(np.arange(len(data)), 2)
+        places = lines, np.concatenate([plus, minus]).astype(int)
+        entries = np.concatenate([np.ones(len(data)), -times])
+        M: Any = sparse.csr_array((entries, places), shape=(len(data), size))
+        solution, weights = np.zeros(size), votes
+        if size <= _DENSE_UNKNOWNS and len(data) * size <= _MOST_ENTRIES:
+            M = M.toarray()
+        for _ in range(_ROUNDS):
+            solution = _least_squares(M, logs, weights, solution)
+            weights = votes / np.maximum(abs(M @ solution - logs) / 2, 1)
+        return solution
+
+
+def _least_squares(M: Any, logs: Vector, weights: Vector, start: Vector) -> Vector:
+    """What the data leave open stays near 0."""
+    right, softness = M.T @ (weights * logs), 1e-9
+    if isinstance(M, np.ndarray):
+        return np.linalg.solve(M.T * weights @ M + softness * np.eye(len(start)), right)
+    normal = M.T @ sparse.diags_array(weights) @ M + softness * sparse.eye_array(len(start))
+    jacobi = sparse.diags_array(1 / normal.diagonal())
+    return cg(normal, right, start, rtol=1e-8, maxiter=50, M=jacobi)[0]
+
+
+def _fit(problem: Problem) -> Units:
+    """The unknowns are the logarithms of the units: the rows', x's, y's and last the cost's."""
+    n_x, n_y, m = problem.sizes
+    rows, cost, equations, columns = np.arange(m), m + n_x + n_y, _Equations(), []
+    equations.add(problem.c, rows, times=0)
+    for block, first in (problem.x_block, m), (problem.y_block, m + n_x):
+        if (entries := entries_of(block)) is None:
+            own = np.full(block.size, first)
+            equations.add(row_lengths(block, np.ones(block.size)), rows, first)
+        else:
+            own = first + _groups(block.nonsmooth, block.size)
+            equations.add(entries.data, entries.row, own[entries.col])
+        bounds, slopes = landmarks(block.nonsmooth, block.size)
+        equations.add(bounds, own, times=0, vote=_BOUND_VOTE)
+        equations.add(slopes, cost, own)
+        equations.add(block.smooth.gradient(np.zeros(block.size)), cost, own)
+        explicit = block.majorant.is_explicit
+        equations.add(block.majorant.diagonal() if explicit else block.lipschitz, cost, own, 2)
+        columns.append(own)
+    units = np.ldexp(1.0, equations.solve(cost + 1).round().clip(-300, 300).astype(int))
+    return Units(units[rows], units[columns[0]], units[columns[1]], float(units[cost]))

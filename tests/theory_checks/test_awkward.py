@@ -1,0 +1,123 @@
+"""No verdict or status contradicts the truth, on problems that are not well behaved."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy.optimize import linprog
+
+import ipadmm as ip
+from ipadmm import Method, Problem, State, load_case, solve
+from ipadmm_checks import strategies, verify
+from ipadmm_checks.instances.awkward import FAMILIES
+from ipadmm_checks.instances.truth import false_status, false_verdict, seeded
+
+
+def checked(cases, name, **options):
+    case = load_case(cases / f"{name}.toml")
+    return verify(case.problem, case.method, case.start, **options)
+
+
+@pytest.mark.parametrize("weights", [None, "auto"])
+@pytest.mark.parametrize(
+    ("name", "x", "optimum"), [("big_m", [1e4, 1], -1e4), ("row_units", [2, -1], 2.5)]
+)
+def test_badly_scaled_rows(cases, name, x, optimum, weights):
+    result = verify(load_case(cases / f"{name}.toml").problem, Method(weights=weights))
+    assert (result.verdict, result.run.status) == ("holds", "converged")
+    assert [*result.run.x, result.run.objective] == pytest.approx([*x, optimum], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["row_units", "infeasible"])
+def test_a_row_is_not_hidden_by_another_when_the_settings_are_explicit(cases, name):
+    problem = load_case(cases / f"{name}.toml").problem
+    assert solve(problem, Method(1), max_iter=300).status != "converged"
+
+
+def test_infeasible_beside_a_large_entry(cases):
+    result = checked(cases, "infeasible")
+    assert (result.verdict, result.run.status) == ("violated", "infeasible")
+
+
+def test_sigma_has_a_floor_and_a_bad_change_is_undone(cases):
+    """Weights of 1 keep the rows as they are, and σ then falls until the run breaks away."""
+    problem = load_case(cases / "big_m.toml").problem
+    result = solve(problem, Method(weights=[1, 1]), max_iter=3000)
+    sigmas = [restart.method.sigma for restart in result.restarts]
+    assert min(sigmas) >= 2.0**-20 * result.method.sigma
+    assert any(restart.origin < restart.k for restart in result.restarts)
+    assert result.objective > -1e7
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "verdict", "words"),
+    [
+        ("no_minimiser", {"iterations": 200}, "undecided", "x and y run off"),
+        ("no_multiplier", {"max_iter": 500}, "undecided", "z runs off"),
+        ("rho2", {}, "undecided", "part (a) needs a sum"),
+        ("rho2", {"iterations": 20}, "undecided", "too short"),
+        ("small_majorant", {"iterations": 20}, "violated", "(curvature.f)"),
+    ],
+)
+def test_cases_with_no_certificate(cases, name, options, verdict, words):
+    result = checked(cases, name, **options)
+    assert (result.verdict, words in result.summary) == (verdict, True), result.summary
+
+
+def test_a_given_point_that_has_run_off_is_not_taken_on_trust(cases):
+    far = State([50.0], [50.0], [0.0])
+    assert checked(cases, "no_minimiser", solution=far, iterations=9).verdict == "undecided"
+
+
+def test_logistic_regression_has_a_minimiser_unless_the_data_are_separable():
+    H = np.random.default_rng(0).standard_normal((30, 3))
+    H = np.hstack([H, H[:, :1]])
+    labels = np.sign(H @ [1, -2, 3, 0])
+    verdicts = []
+    for flips in 0, 8:
+        labels[:flips] *= -1
+        problem = Problem(A=1, B=-1, f=ip.Logistic(H, labels))
+        verdicts.append(verify(problem, iterations=20).verdict)
+    assert verdicts == ["undecided", "holds"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_linear_programme_in_units_that_span_16_orders(seed):
+    """The factors are not powers of two, and the optimum comes from HiGHS on the plain data."""
+    random = np.random.default_rng(seed)
+    A, point = random.standard_normal((4, 7)), random.random(7)
+    cost = A.T @ random.standard_normal(4) + random.random(7)
+    rows, columns = 10 ** random.uniform(-8, 8, 4), 10 ** random.uniform(-8, 8, 7)
+    f = ip.Quadratic(b=-cost * columns)
+    problem = Problem(A=rows[:, None] * A * columns, c=rows * (A @ point), p=ip.Nonnegative(), f=f)
+    assert verify(problem, max_iter=50).verdict == "holds"
+    result = solve(problem)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(linprog(cost, A_eq=A, b_eq=A @ point).fun, rel=1e-4)
+
+
+@pytest.mark.parametrize("index", range(3))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family(family, index):
+    instance = seeded(family, "test", index)
+    result = verify(instance.problem, None, instance.start, max_iter=40)
+    assert false_verdict(instance, result) == ""
+
+
+@settings(max_examples=15)
+@given(strategies.awkward("scaled", "infeasible", "unbounded", "no_multiplier"))
+def test_no_status_contradicts_the_truth(instance):
+    assert false_status(instance, solve(instance.problem, None, instance.start, max_iter=300)) == ""
+
+
+def test_the_comparison_with_the_truth_can_fail():
+    sound = seeded("scaled", "test", 0)
+    result = verify(sound.problem, None, sound.start)
+    assert (result.verdict, result.run.status) == ("holds", "converged")
+    assert "found to hold" in false_verdict(replace(sound, false=("prox.p",)), result)
+    assert "verdict is" in false_verdict(sound, replace(result, verdict="violated"))
+    for infimum in np.inf, -np.inf, sound.infimum + 1:
+        assert "converged" in false_status(replace(sound, infimum=infimum), result.run)
+    for status in "infeasible", "unbounded", "diverged":
+        assert status in false_status(sound, replace(result.run, status=status))

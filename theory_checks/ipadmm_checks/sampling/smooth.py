@@ -1,0 +1,149 @@
+"""Whether the gradient of f is right, and whether Σ and Σ̂ bound its curvature."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+from ipadmm.functions.losses import Loss
+from ipadmm.functions.rescaled import rescaled_smooth
+from ipadmm.functions.smooth import Smooth
+from ipadmm.linalg.arrays import Vector, dot, norm, with_factors
+from ipadmm.parameters.units import diagonal_units
+from ipadmm.problem import Problem
+from ipadmm_checks.rounding import DOUBT, rounding_unit
+from ipadmm_checks.sampling.sites import Failure, Site, attempt, printed
+from ipadmm_checks.structure import is_built_in, leaves
+
+_FAR = 2.0**40
+
+
+class SmoothSampler:
+    """It works in units that even out the curvature, so that no entry's rounding hides another."""
+
+    def __init__(self, function: Smooth, size: int, name: str) -> None:
+        self.function, self.name = function, name
+        self.units = diagonal_units(
+            (function.known_bounds or (None, function.majorant))[1].sized(size)
+        )
+        self.f = rescaled_smooth(function, self.units)
+        self.block = Problem(A=1, c=np.zeros(size), f=self.f).x_block
+        self.unit, self.random, self.count = (
+            DOUBT * rounding_unit(size),
+            np.random.default_rng(0),
+            0,
+        )
+        # A user's formula, such as log(cosh(x)), may round as at x = 1 however small x is.
+        self.least_reach = 0.0 if is_built_in(function) else float(np.median(1 / self.units))
+
+    def gradient_at(self, sites: Iterable[Site]) -> Iterator[Failure]:
+        for site in sites:
+            x, d = site.centre + site.nudge(self.random), site.nudge(self.random)
+            if failure := attempt(self._slope, x / self.units, d / self.units):
+                yield failure
+
+    def curvature_between(self, pairs: Iterable[tuple[Vector, Vector]]) -> Iterator[Failure]:
+        for x, y in pairs:
+            if failure := attempt(self._bend, x / self.units, y / self.units):
+                yield failure
+
+    def pairs(
+        self, sites: Iterable[Site], suspects: Sequence[Vector]
+    ) -> Iterator[tuple[Vector, Vector]]:
+        """Along random directions, and along those in which the bounds are not proved."""
+        for site in sites:
+            length = float(np.max(site.spread))
+            for d in [*(length * v for v in suspects), site.nudge(self.random)]:
+                for sense in d, -d:
+                    x = site.centre + site.nudge(self.random)
+                    yield x, x + sense / 8
+                    yield site.centre + sense, site.centre + 2 * sense
+
+    def centres(self) -> Iterator[Vector]:
+        """A loss bends most where Hx = d, or where as many of those equations hold as can."""
+        size = self.block.size
+        for loss in (leaf for leaf in leaves(self.function) if isinstance(leaf, Loss)):
+            if isinstance(loss.H, float):
+                yield np.broadcast_to(loss.d / (loss.H or 1.0), size)
+                continue
+            m, d = loss.H.shape[0], np.broadcast_to(loss.d, loss.H.shape[0])
+            for count in [m, *[size] * 4 * (m > size), *[1] * 2 * (m > 1)] if d.any() else []:
+                rows = (self.random.permutation(m) < count).astype(float)
+                part = with_factors(loss.H, rows, self.units)
+                yield lsqr(part, rows * d, atol=1e-15, btol=1e-15, iter_lim=100)[0] * self.units
+
+    def steepest(self, centre: Vector, direction: Vector) -> Iterator[tuple[Vector, Vector]]:
+        """Pairs that close in on where the slope changes most along a line, however far off."""
+
+        def slope(t: float) -> float:
+            gradient = attempt(self.function.gradient, centre + np.sinh(t) * direction)
+            return np.nan if gradient is None else dot(gradient, direction)
+
+        # The line is cut evenly in asinh(t), and then the part that bends most is halved.
+        cuts = np.linspace(-np.arcsinh(_FAR), np.arcsinh(_FAR), 29)
+        for turn in range(36):
+            with np.errstate(all="ignore"):
+                bends = np.diff([slope(t) for t in cuts]) / np.diff(np.sinh(cuts))
+            if not np.isfinite(bends).any():
+                return
+            low, high = cuts[np.argmax(np.where(np.isfinite(bends), abs(bends), 0)) :][:2]
+            if turn % 2:
+                yield centre + np.sinh(low) * direction, centre + np.sinh(high) * direction
+            cuts = np.linspace(low, high, 3)
+
+    def _sizes(self, x: Vector, y: Vector) -> tuple[float, float]:
+        reach = norm(x) + norm(y) + self.least_reach
+        return self.block.value_size(reach), self.block.gradient_size(reach)
+
+    def _slope(self, x: Vector, d: Vector) -> Failure | None:
+        """⟨∇f(x), d⟩ must lie between the backward and the forward difference."""
+        f, gradient = self.f, self.f.gradient(x)
+        here, slope = f.value(x), dot(gradient, d)
+        noise = self.unit * (abs(here) + self._sizes(x, 0 * x)[0] + norm(gradient) * norm(x))
+        if not np.isfinite(slope + here):
+            # Far out, that may be an overflow that no run would meet.
+            detail = f"at {printed(x * self.units)} the value is {here} and the slope {slope}"
+            return None if self.count else Failure("gradient", detail, x * self.units)
+        self.count += 1
+        unseen = np.inf
+        for width in 1e-6, 1e-3:
+            ends = (here - f.value(x - width * d)) / width, (f.value(x + width * d) - here) / width
+            low, high = sorted(ends)
+            # The wide difference is trusted only for what the narrow one's rounding could hide.
+            if noise / width < max(low - slope, slope - high) < unseen:
+                detail = (
+                    f"at {printed(x * self.units)} it gives a slope of {slope:.10g}, but "
+                    f"differences of the value give {low:.10g} to {high:.10g}"
+                )
+                return Failure("gradient", detail, x * self.units)
+            unseen = 2 * noise / width
+        return None
+
+    def _bend(self, x: Vector, y: Vector) -> Failure | None:
+        """Test ‖y - x‖²_Σ ≤ b ≤ ‖y - x‖²_Σ̂ at one pair of points, for both of
+
+        b = ⟨∇f(y) - ∇f(x), y - x⟩, which rounding spares, and
+        b = 2(f(y) - f(x) - ⟨∇f(x), y - x⟩), which the proofs use.
+        """
+        f, step, name = self.f, y - x, self.name
+        values, gradients = (f.value(x), f.value(y)), (f.gradient(x), f.gradient(y))
+        (value_size, gradient_size), slopes = self._sizes(x, y), sum(map(norm, gradients))
+        value_size += sum(map(abs, values)) + slopes * (norm(x) + norm(y))
+        low, high = self.block.minorant.form(step), self.block.majorant.form(step)
+        self.count += bool(np.isfinite(value_size))
+        for bend, size in (
+            (dot(gradients[1] - gradients[0], step), (gradient_size + slopes) * norm(step)),
+            (2 * (values[1] - values[0] - dot(gradients[0], step)), 2 * value_size),
+        ):
+            slack = min(bend - low, high - bend)
+            if -np.inf < slack < -self.unit * size:
+                squared = norm(step * self.units) ** 2
+                words, bound = ("less than Σ", low) if bend < low else ("more than Σ̂", high)
+                detail = (
+                    f"near {printed(x * self.units)} {name} has curvature {bend / squared:.6g}, "
+                    f"{words}{name}'s {bound / squared:.6g}"
+                )
+                if bend < -self.unit * size:
+                    detail += f", so {name} is not convex"
+                return Failure("curvature", detail, step * self.units, slack / squared)
+        return None
