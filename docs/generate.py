@@ -58,6 +58,23 @@ def campaign() -> str:
     return f"{made_by(record)} {record['summary']}\n\n{table(columns, rows)}"
 
 
+def awkward() -> str:
+    record = result("awkward")
+    _, columns, rows = phrases.families(record)
+    return f"{made_by(record)} {record['summary']}\n\n{table(columns, rows)}"
+
+
+def conditioning() -> str:
+    record, rows = result("conditioning"), {}
+    for row in record["rows"]:
+        rows.setdefault(f"{row['condition']:.0e}", []).extend(
+            " / ".join(str(row[kind].get(word, 0)) for word in ("holds", "undecided", "violated"))
+            for kind in ("right", "wrong")
+        )
+    columns = ["cond(P)", "Singles, right", "Singles, wrong", "Doubles, right", "Doubles, wrong"]
+    return f"{made_by(record)}\n\n" + table(columns, ([key, *cells] for key, cells in rows.items()))
+
+
 def audit() -> str:
     record = result("audit")
     right, faulty = record["right"], record["faulty"]

@@ -15,7 +15,7 @@ def results(data):
     return {name: solve(case.problem, case.method, case.start) for name, case in cases.items()}
 
 
-def test_most_converge_and_none_falsely(data, results):
+def test_all_converge_to_the_published_optimum(data, results):
     with (data / "optima.csv").open() as file:
         optima = {row["name"]: float(row["optimum"]) for row in csv.DictReader(file)}
     errors = [
@@ -23,9 +23,8 @@ def test_most_converge_and_none_falsely(data, results):
         for name, result in results.items()
         if result.status == "converged"
     ]
-    assert sum(error <= 1e-4 for error in errors) >= 21
-    assert max(errors) <= 1e-3
-    assert {result.status for result in results.values()} <= {"converged", "max_iter"}
+    assert {result.status for result in results.values()} == {"converged"}
+    assert max(errors) <= 1e-4
 
 
 @pytest.mark.parametrize("name", ["DUALC1", "HS118", "QAFIRO", "QPCBOEI2"])

@@ -140,10 +140,17 @@ SOUND = {
     "a strict ball": {"q": nonsmooth(
         lambda x: 0.0 if norm(x) <= 30 else np.inf, lambda v, t: v / max(1, norm(v) / 30)
     )},
+    "a tolerant plane": {"q": nonsmooth(
+        lambda x: 0.0 if abs(x.sum() - 1) < 1e-6 else np.inf, lambda v, t: v - (v.sum() - 1) / 3
+    )},
     "a wrapped simplex": {"q": Prox(ip.Simplex(2))},
     "log cosh": {"f": smooth(lambda x: np.log(np.cosh(x - 1)).sum(), lambda x: np.tanh(x - 1), 1)},
     "pseudo-Huber": {"g": smooth(
         lambda x: (np.sqrt(1 + x * x) - 1).sum(), lambda x: x / np.sqrt(1 + x * x), 1
+    )},
+    "a wide pseudo-Huber": {"g": smooth(
+        lambda x: 1e6 * (np.sqrt(1 + x * x / 1e6) - 1).sum(),
+        lambda x: x / np.sqrt(1 + x * x / 1e6), 1,
     )},
     "softplus": {"g": smooth(lambda x: np.log(1 + np.exp(x)).sum(), expit, 0.25)},
     "a transform": {"A": LinearOperator(
@@ -162,3 +169,17 @@ def test_sound_functions_as_people_write_them(name):
     sampled = [key for key in ASSUMPTIONS if result.claims[key].evidence == "observed"]
     assert sampled
     assert all(key in result.summary for key in sampled)
+
+
+def test_a_value_that_is_only_half_precise():
+    """PyProximal takes singular values as roots of eigenvalues, which halves their digits at 0."""
+    q = ip.PyProximal(pytest.importorskip("pyproximal").Nuclear((3, 3)))
+    d = np.random.default_rng(0).standard_normal(9)
+    assert verify(Problem(A=1, B=-1, f=LeastSquares(1, d), q=q)).verdict == "holds"
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.99, "violated"), (1.001, "holds")])
+def test_a_majorant_that_only_one_direction_in_fifty_exceeds(share, verdict):
+    M = np.random.default_rng(0).standard_normal((80, 50))
+    f = smooth(lambda x: norm(M @ x) ** 2 / 2, lambda x: M.T @ (M @ x), share * norm(M, 2) ** 2)
+    assert certify(Problem(A=1, c=np.ones(50), f=f)).claims["curvature.f"].verdict == verdict

@@ -44,8 +44,7 @@ def test_sigma_has_a_floor_and_a_bad_change_is_undone(cases):
     """Weights of 1 keep the rows as they are, and σ then falls until the run breaks away."""
     problem = load_case(cases / "big_m.toml").problem
     result = solve(problem, Method(weights=[1, 1]), max_iter=3000)
-    sigmas = [restart.method.sigma for restart in result.restarts]
-    assert min(sigmas) >= 2.0**-20 * result.method.sigma
+    assert min(restart.method.sigma for restart in result.restarts) > 1e-7
     assert any(restart.origin < restart.k for restart in result.restarts)
     assert result.objective > -1e7
 
@@ -95,6 +94,40 @@ def test_a_linear_programme_in_units_that_span_16_orders(seed):
     result = solve(problem)
     assert result.status == "converged"
     assert result.objective == pytest.approx(linprog(cost, A_eq=A, b_eq=A @ point).fun, rel=1e-4)
+
+
+def test_the_floor_of_sigma_holds_where_it_would_fall_for_ever(cases):
+    result = solve(load_case(cases / "no_minimiser.toml").problem, max_iter=2000)
+    assert result.restarts[-1].method.sigma == pytest.approx(1e-6, rel=0.9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("kind", ["kernel", "noise"])
+def test_negligible_entries_do_not_set_the_units(kind, seed):
+    """Most entries of a Gaussian kernel are tiny, and so are zeros that were computed."""
+    random = np.random.default_rng(seed)
+    A = np.exp(-(np.subtract.outer(random.uniform(0, 10, 6), np.linspace(0, 10, 5)) ** 2))
+    if kind == "noise":
+        A = random.standard_normal((6, 5)) * np.where(A > 1e-4, 1, 1e-17)
+    A, cost = np.vstack([A, -A, np.ones(5)]), random.standard_normal(5)
+    c = A @ random.random(5) + random.random(13)
+    problem = Problem(
+        A=A, B=1, c=c, p=ip.Nonnegative(), q=ip.Nonnegative(), f=ip.Quadratic(b=-cost)
+    )
+    assert verify(problem, max_iter=30).verdict == "holds"
+    result = solve(problem)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(linprog(cost, A, c).fun, abs=1e-4)
+
+
+def test_deblurring():
+    H = np.exp(-(np.subtract.outer(np.arange(40), np.arange(40)) ** 2) / 4.5)
+    problem = Problem(A=1, B=-1, f=ip.LeastSquares(H, H[7] - H[9]), g=ip.Quadratic(0.1))
+    result = verify(problem)
+    assert (result.verdict, result.run.status) == ("holds", "converged")
+    assert result.run.x == pytest.approx(
+        np.linalg.solve(H @ H + np.eye(40) / 10, H @ (H[7] - H[9])), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("index", range(3))

@@ -20,7 +20,9 @@ def default_sigma(problem: Problem) -> float:
     The multiplier must balance the objective's slope across the distance to the feasible set.
     """
     units = units_of(problem)
-    if any(len(part) and part.max() > _UNEVEN * part.min() for part in (units.x, units.y)):
+    if units.sure and any(
+        len(part) and part.max() > _UNEVEN * part.min() for part in (units.x, units.y)
+    ):
         # Means and norms would see only the entries with the smallest units.
         problem = replace(units, rows=np.ones(len(problem.c))).applied(problem)
     x, y = problem.x_block.default_start(), problem.y_block.default_start()

@@ -2,7 +2,8 @@
 
 They are fitted to the logarithms of the data, as in Curtis and Reid's scaling of a matrix. So if a
 row or a column is multiplied by any factor, its unit follows, and the problem in these units stays
-the same.
+the same. That fails if many data are negligible, as the tails of a Gaussian kernel are, since they
+drag the fit far below the data that matter. The units then come from the largest entries alone.
 """
 
 from dataclasses import dataclass
@@ -28,18 +29,23 @@ _DENSE_UNKNOWNS = 300
 # A bound is often a stand-in for infinity, so it counts only where nothing else does.
 _BOUND_VOTE = 1e-4
 _ROUNDS = 4
+_MISFIT = 10
 _EVEN = 2.0**20
 _PROBES = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Powers of two. Entries that a prox couples share one unit."""
+    """Powers of two. Entries that a prox couples share one unit.
+
+    They are `sure` if one fit explains all the data. Otherwise they may only make a test stricter.
+    """
 
     rows: Vector
     x: Vector
     y: Vector
     cost: float
+    sure: bool = True
 
     def applied(self, problem: Problem) -> Problem:
         """The same problem in these units: its x is x/units.x, and its z is z·units.rows."""
@@ -56,6 +62,10 @@ class Units:
                 parts[keys[2]] = rescaled_smooth(block.smooth, units)
         return Problem(c=problem.c / self.rows, **parts)
 
+    def as_given(self) -> "Units":
+        """Units of 1 for every row and variable."""
+        return Units(np.ones_like(self.rows), np.ones_like(self.x), np.ones_like(self.y), self.cost)
+
     def into(self, w: Any) -> tuple[Vector, Vector, Vector]:
         """The x, y and z of an iterate, in these units."""
         return w.x / self.x, w.y / self.y, w.z * self.rows
@@ -69,7 +79,7 @@ _FITTED: "WeakKeyDictionary[Problem, Units]" = WeakKeyDictionary()
 
 def units_of(problem: Problem) -> Units:
     if problem not in _FITTED:
-        _FITTED[problem] = _fit(problem)
+        _FITTED[problem] = _fit(problem) or _from_largest(problem)
     return _FITTED[problem]
 
 
@@ -79,10 +89,13 @@ def nearest_power_of_two(values: Vector) -> Vector:
 
 def diagonal_units(operator: SelfAdjoint) -> Vector:
     """Units that even out an operator's diagonal, or ones if it is even enough or unseen."""
-    diagonal = operator.diagonal() if operator.is_explicit else np.ones(operator.n)
+    return _evening(operator.diagonal() if operator.is_explicit else np.ones(operator.n))
+
+
+def _evening(diagonal: Vector) -> Vector:
     felt = diagonal[diagonal > 0]
     if not len(felt) or felt.max() <= _EVEN * felt.min():
-        return np.ones(operator.n)
+        return np.ones(len(diagonal))
     return nearest_power_of_two(np.where(diagonal > 0, diagonal, np.median(felt)) ** -0.5)
 
 
@@ -123,9 +136,23 @@ def row_lengths(block: Block, units: Vector) -> Vector:
     """The length of each row, with x in these units. For a LinearOperator it is an estimate."""
     if not isinstance(block.matrix, LinearOperator):
         return np.asarray(row_squares(block.matrix, units**2) ** 0.5)
+    return _probed(block.matrix, units) ** 0.5
+
+
+def _probed(matrix: Any, units: Vector) -> Vector:
+    """An estimate of each row's squared length, from products alone."""
     random = np.random.default_rng(0)
-    images = (block.matrix @ (random.standard_normal(block.size) * units) for _ in range(_PROBES))
-    return np.asarray(np.sqrt(sum(image**2 for image in images) / _PROBES))
+    images = (matrix @ (random.standard_normal(len(units)) * units) for _ in range(_PROBES))
+    return np.asarray(sum(image**2 for image in images) / _PROBES)
+
+
+def _column_units(block: Block) -> Vector:
+    """Where the entries are not fitted, very uneven columns are made equally long."""
+    if isinstance(block.matrix, LinearOperator):
+        squares = _probed(block.adjoint, np.ones(block.matrix.shape[0]))
+    else:
+        squares = block.gram.diagonal()
+    return _evening(shared(block, squares))
 
 
 def _groups(function: Nonsmooth, size: int) -> Vector:
@@ -153,8 +180,11 @@ class _Equations:
         table = np.array(np.broadcast_arrays(abs(data), plus, minus, times, vote), dtype=float)
         self._parts.append(table[:, (table[0] > 0) & (table[0] < np.inf)])
 
-    def solve(self, size: int) -> Vector:
-        """By reweighted least squares, so that a stray 1e-17 does not move all the rest."""
+    def solve(self, size: int) -> Vector | None:
+        """By reweighted least squares, so that a stray 1e-17 does not move all the rest.
+
+        None if a datum is left far above the fit.
+        """
         data, plus, minus, times, votes = np.hstack(self._parts)
         logs, lines = np.log2(data), np.tile(np.arange(len(data)), 2)
         places = lines, np.concatenate([plus, minus]).astype(int)
@@ -166,7 +196,7 @@ class _Equations:
         for _ in range(_ROUNDS):
             solution = _least_squares(M, logs, weights, solution)
             weights = votes / np.maximum(abs(M @ solution - logs) / 2, 1)
-        return solution
+        return None if np.any((logs - M @ solution > _MISFIT) & (votes == 1)) else solution
 
 
 def _least_squares(M: Any, logs: Vector, weights: Vector, start: Vector) -> Vector:
@@ -179,24 +209,60 @@ def _least_squares(M: Any, logs: Vector, weights: Vector, start: Vector) -> Vect
     return cg(normal, right, start, rtol=1e-8, maxiter=50, M=jacobi)[0]
 
 
-def _fit(problem: Problem) -> Units:
+def _fit(problem: Problem) -> Units | None:
     """The unknowns are the logarithms of the units: the rows', x's, y's and last the cost's."""
     n_x, n_y, m = problem.sizes
     rows, cost, equations, columns = np.arange(m), m + n_x + n_y, _Equations(), []
     equations.add(problem.c, rows, times=0)
     for block, first in (problem.x_block, m), (problem.y_block, m + n_x):
+        # Each entry's unit is its unknown times its `known` factor.
         if (entries := entries_of(block)) is None:
-            own = np.full(block.size, first)
-            equations.add(row_lengths(block, np.ones(block.size)), rows, first)
+            own, known = np.full(block.size, first), _column_units(block)
+            equations.add(row_lengths(block, known), rows, first)
         else:
-            own = first + _groups(block.nonsmooth, block.size)
+            own, known = first + _groups(block.nonsmooth, block.size), np.ones(block.size)
             equations.add(entries.data, entries.row, own[entries.col])
         bounds, slopes = landmarks(block.nonsmooth, block.size)
-        equations.add(bounds, own, times=0, vote=_BOUND_VOTE)
-        equations.add(slopes, cost, own)
-        equations.add(block.smooth.gradient(np.zeros(block.size)), cost, own)
-        explicit = block.majorant.is_explicit
-        equations.add(block.majorant.diagonal() if explicit else block.lipschitz, cost, own, 2)
-        columns.append(own)
-    units = np.ldexp(1.0, equations.solve(cost + 1).round().clip(-300, 300).astype(int))
-    return Units(units[rows], units[columns[0]], units[columns[1]], float(units[cost]))
+        equations.add(bounds / known, own, times=0, vote=_BOUND_VOTE)
+        equations.add(slopes * known, cost, own)
+        equations.add(block.smooth.gradient(np.zeros(block.size)) * known, cost, own)
+        if block.majorant.is_explicit:
+            equations.add(block.majorant.diagonal() * known**2, cost, own, 2)
+        else:
+            equations.add(block.lipschitz * known.min(initial=1) ** 2, cost, own, 2)
+        columns.append((own, known))
+    if (logs := equations.solve(cost + 1)) is None:
+        return None
+    units = np.ldexp(1.0, logs.round().clip(-300, 300).astype(int))
+    x, y = (units[own] * known for own, known in columns)
+    return Units(units[rows], x, y, float(units[cost]))
+
+
+def _from_largest(problem: Problem) -> Units:
+    """From the lengths of the columns and rows, which negligible entries do not affect."""
+    blocks = problem.x_block, problem.y_block
+    columns = [_column_units(block) for block in blocks]
+    lengths = np.max(list(map(row_lengths, blocks, columns)), axis=0)
+    rows = np.where(lengths > 0, lengths, lengths.max() or 1.0)
+    slopes = np.concatenate([
+        units * (abs(block.smooth.gradient(0 * units)) + landmarks(block.nonsmooth, block.size)[1])
+        for block, units in zip(blocks, columns, strict=True)
+    ])  # fmt: skip
+    curvature = max(
+        b.majorant.form(u) / len(u) for b, u in zip(blocks, columns, strict=True) if len(u)
+    )
+    reach = (
+        _typical(problem.c / rows) or (_typical(slopes) / curvature if curvature > 0 else 0) or 1.0
+    )
+    cost = _typical(slopes) * reach or abs(curvature) * reach**2 or 1.0
+    rows, x, y, costs = (
+        nearest_power_of_two(v.clip(2.0**-300, 2.0**300))
+        for v in (rows * reach, columns[0] * reach, columns[1] * reach, np.array([cost]))
+    )
+    return Units(rows, x, y, float(costs[0]), sure=False)
+
+
+def _typical(values: Vector) -> float:
+    """The median of those that are not negligible beside the largest."""
+    sizes = abs(values)
+    return float(np.median(sizes[sizes >= 2.0**-40 * sizes.max()]))

@@ -74,6 +74,9 @@ def default_weights(problem: Problem) -> Vector:
         lengths = np.max([row_lengths(block, columns[block]) for block in blocks], axis=0)
         rows = 1 / np.where(lengths > 0, lengths, units.rows)
     else:
+        if not units.sure:
+            units = units.as_given()
+            columns = {problem.x_block: units.x, problem.y_block: units.y}
         parts = [with_factors(block.matrix, 1 / units.rows, columns[block]) for block in blocks]
         matrix = sparse.hstack([sparse.csr_array(part) for part in parts])
         rows = ruiz(matrix)[0] / units.rows

@@ -8,8 +8,9 @@ from ipadmm.linalg.arrays import Vector, total
 from ipadmm.parameters.units import entries_of, landmarks, row_lengths, units_of
 from ipadmm.problem import Block, Problem
 
-# An entry's floor is at least this share of the iterate's largest entry, in their units.
+# An entry's floor is at least this share of the iterate's usual entry, in their units.
 _SHARE = 1e-3
+_MOST = 0.9
 _LARGEST_PRICE = 1e9
 # But it is at most this many times the least datum that it involves,
 _ABOVE_DATUM = 1e3
@@ -54,7 +55,7 @@ class Entrywise:
         sizes = _top(x / units.x), _top(y / units.y)
         noise = sum(map(np.multiply, self._row_lengths.values(), sizes))
         terms = np.maximum(np.maximum(abs(Ax), abs(By)), abs(c))
-        floor = self._floor(units.rows, max(sizes), self._row_data)
+        floor = self._floor(units.rows, _usual(x / units.x, y / units.y), self._row_data)
         return self._ratio(Ax + By - c, terms + floor, noise)
 
     def columns(
@@ -63,9 +64,12 @@ class Entrywise:
         """`parts` are u, ∇f(x) and Aᵀz, where u came from a prox of step 1/`stiffness`."""
         units, cost = self._blocks[block], self._units.cost
         terms = np.maximum.reduce([*map(abs, parts), self._slopes[block]])
-        size = max(_top(z * self._units.rows), _top(terms * units)) / cost
+        prices = z * self._units.rows / cost, terms * units / cost
+        size = max(map(_top, prices))
         # With dependent rows, a large σ can leave z at any size, so the floor stops following it.
-        floor = self._floor(cost / units, min(size, _LARGEST_PRICE), self._column_data[block])
+        floor = self._floor(
+            cost / units, min(_usual(*prices), _LARGEST_PRICE), self._column_data[block]
+        )
         # A step too short to change x in floating point says nothing of the subgradient.
         blur = abs(x) * stiffness * self._eps
         return self._ratio(abs(sum(parts)) + blur, terms + floor, size * cost / units)
@@ -86,6 +90,13 @@ class Entrywise:
 
 def _top(values: Vector) -> float:
     return total(np.asarray(abs(values).max(initial=0)))
+
+
+def _usual(*parts: Vector) -> float:
+    """The size that most entries stay below, which a few huge ones do not move."""
+    sizes = abs(np.concatenate(parts))
+    rank = int(_MOST * (len(sizes) - 1))
+    return total(np.asarray(np.partition(sizes, rank)[rank]))
 
 
 def _least(*data: Vector) -> Vector:

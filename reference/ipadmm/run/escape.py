@@ -9,7 +9,7 @@ import numpy as np
 from ipadmm.functions.nonsmooth import Box, Nonsmooth
 from ipadmm.functions.smooth import Zero
 from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, dot, norm
-from ipadmm.parameters.units import units_of
+from ipadmm.parameters.units import Units, units_of
 from ipadmm.problem import Block, Problem
 from ipadmm.run.driver import Run
 from ipadmm.run.gauge import Reading
@@ -23,14 +23,51 @@ Escape = Literal["infeasible", "unbounded"]
 
 
 class Lookout:
-    """It works in the problem's own units, so that no row or column outweighs the others."""
+    """It works in the problem's own units, so that no row or column outweighs the others. If those
+    are not sure, what it sees must also show in the units that the problem was given in.
+    """
 
     def __init__(self, problem: Problem, start: State) -> None:
-        self._given, self._anchor = problem, start
+        self._anchor, units = start, units_of(problem)
+        frames = [units] if units.sure else [units, units.as_given()]
+        self._views = [_View(problem, frame) for frame in frames]
+
+    def review(self, k: int, state: State, reading: Reading, tol: float) -> Escape | None:
+        if k % _EVERY:
+            return None
+        old, self._anchor = self._anchor, state
+        if reading.primal.relative > tol and all(
+            view.separates(old, state) for view in self._views
+        ):
+            return "infeasible"
+        unmet = max(part.relative for part in reading.parts[1:]) > tol
+        if unmet and all(view.descends(old, state) for view in self._views):
+            return self._beyond_ray
+        return None
+
+    @cached_property
+    def _beyond_ray(self) -> Escape | None:
+        """Far along a falling ray, rounding hides r. A run with no objective shows feasibility."""
+        problem = _without_objective(self._views[0].given)
+        run = Run(problem, None, None, None)
+        lookout = Lookout(problem, run.start)
+        for k, (state, reading) in enumerate(islice(run.measured(), _FEASIBILITY_STEPS), start=1):
+            if reading.primal.relative <= _FEASIBLE:
+                return "unbounded"
+            if found := lookout.review(k, state, reading, _FEASIBLE):
+                return found
+        return None
+
+
+class _View:
+    """The drift from one iterate to a later one, in one set of units."""
+
+    def __init__(self, problem: Problem, units: Units) -> None:
+        self.given, self.frame = problem, units
 
     @cached_property
     def _problem(self) -> Problem:
-        return units_of(self._given).applied(self._given)
+        return self.frame.applied(self.given)
 
     @cached_property
     def _blocks(self) -> list[Block]:
@@ -41,39 +78,22 @@ class Lookout:
         """Entries are measured by their effect on the constraint."""
         return [_column_norms(block) for block in self._blocks]
 
-    def review(self, k: int, state: State, reading: Reading, tol: float) -> Escape | None:
-        if k % _EVERY:
-            return None
-        units, count = units_of(self._given), len(self._blocks)
-        old, new, self._anchor = units.into(self._anchor), units.into(state), state
-        points, moves = list(new[:count]), [b - a for a, b in zip(old, new, strict=True)]
-        if reading.primal.relative > tol and self._separates(moves[2], points):
-            return "infeasible"
-        unmet = max(part.relative for part in reading.parts[1:]) > tol
-        return self._beyond_ray if unmet and self._descends(points, moves[:count]) else None
-
-    @cached_property
-    def _beyond_ray(self) -> Escape | None:
-        """Far along a falling ray, rounding hides r. A run with no objective shows feasibility."""
-        problem = _without_objective(self._problem)
-        run = Run(problem, None, None, None)
-        lookout = Lookout(problem, run.start)
-        for k, (state, reading) in enumerate(islice(run.measured(), _FEASIBILITY_STEPS), start=1):
-            if reading.primal.relative <= _FEASIBLE:
-                return "unbounded"
-            if found := lookout.review(k, state, reading, _FEASIBLE):
-                return found
-        return None
-
     def _size(self, vectors: list[Vector]) -> float:
         return sum(norm(v * units) for v, units in zip(vectors, self._units, strict=True))
 
-    def _separates(self, d: Vector, points: list[Vector]) -> bool:
-        """Whether d shows that any feasible point is 10⁸ times further off than the data reach.
+    def _drift(self, old: State, new: State) -> tuple[list[Vector], list[Vector], Vector]:
+        """The blocks' points, their moves, and the move of z."""
+        before, after, count = self.frame.into(old), self.frame.into(new), len(self._blocks)
+        moves = [b - a for a, b in zip(before, after, strict=True)]
+        return list(after[:count]), moves[:count], moves[2]
+
+    def separates(self, old: State, new: State) -> bool:
+        """Whether d, the move of z, puts any feasible point 10⁸ times further off than the data.
 
         Project x - t·Aᵀd onto the domain, giving x̃. Then ⟨Aᵀd - e, x′ - x̃⟩ ≥ 0 on the domain,
         where e = (x - x̃)/t. So a feasible x′ has 0 = ⟨d, r(x′)⟩ ≥ ⟨d, r(x̃)⟩ - ‖e‖‖x′ - x̃‖.
         """
+        points, _, d = self._drift(old, new)
         if not norm(d):
             return False
         d, c = d / norm(d), self._problem.c
@@ -81,6 +101,8 @@ class Lookout:
         t, gain, leaks = 1e3 * _FAR * reach, -dot(d, c), 0.0
         for block, x, units in zip(self._blocks, points, self._units, strict=True):
             slope = block.adjoint @ d
+            if not (block.gram.is_explicit or _is_adjoint(block, d, slope)):
+                return False
             metric = block.nonsmooth.one_or_each(units**2)
             moved = block.project(x - slope * t / metric)
             e = (x - moved) * metric / t if t else slope
@@ -88,8 +110,9 @@ class Lookout:
             leaks += norm(e / units)
         return bool(gain > 1e-12 * reach and gain > _FAR * reach * leaks)
 
-    def _descends(self, points: list[Vector], moves: list[Vector]) -> bool:
+    def descends(self, old: State, new: State) -> bool:
         """Whether the objective falls at a steady rate along a feasible ray, as far as we look."""
+        points, moves, _ = self._drift(old, new)
         length = max(norm(move) for move in moves)
         if not length:
             return False
@@ -111,6 +134,12 @@ class Lookout:
         if not (near < here - abs(here) and there - here < 500 * (near - here)):
             return False
         return all(_never_turns(b, r / length) for b, r in zip(self._blocks, ray, strict=True))
+
+
+def _is_adjoint(block: Block, d: Vector, slope: Vector) -> bool:
+    """Whether `slope` really is Aᵀd, which a LinearOperator may get wrong."""
+    v = np.random.default_rng(0).standard_normal(block.size)
+    return bool(abs(dot(block.matrix @ v, d) - dot(v, slope)) <= 1e-10 * block.gain * norm(v))
 
 
 def _never_turns(block: Block, direction: Vector) -> bool:

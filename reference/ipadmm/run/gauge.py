@@ -10,6 +10,7 @@ import numpy as np
 from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import EPS, Vector, dot, norm
+from ipadmm.parameters.units import units_of
 from ipadmm.problem import Block
 from ipadmm.run.entrywise import Entrywise
 from ipadmm.state import State
@@ -48,14 +49,6 @@ class Reading:
 
     def meets(self, tol: float) -> bool:
         return self.primal.relative <= tol and self.residual <= tol
-
-
-def _part(vector: Vector, scale: float, floor: float, entry: float, blur: float = 0.0) -> Part:
-    """`entry` is the largest ratio of an entry to its own terms."""
-    # A block with no slope and no part in the constraint has no terms, and is always optimal.
-    in_norm = (norm(vector) + blur) / (floor + scale) if floor + scale else 0.0
-    # The rounding of one huge row may swamp the norm, so entries that are far better overrule it.
-    return Part(vector, scale, max(entry, min(in_norm, _OVERRULE * entry)))
 
 
 def _objective_terms(block: Block, x: Vector) -> float:
@@ -119,11 +112,22 @@ class Gauge:
             self._early_energy = max(self._early_energy, self._energy)
         self._seen += 1
 
+    def _part(
+        self, vector: Vector, scale: float, floor: float, entry: float, blur: float = 0.0
+    ) -> Part:
+        """`entry` is the largest ratio of an entry to its own terms."""
+        # A block with no slope and no part in the constraint has no terms, and is always optimal.
+        in_norm = (norm(vector) + blur) / (floor + scale) if floor + scale else 0.0
+        if units_of(self._problem).sure:
+            # The rounding of one huge row may swamp the norm, so far better entries overrule it.
+            in_norm = min(in_norm, _OVERRULE * entry)
+        return Part(vector, scale, max(entry, in_norm))
+
     def read(self, state: State) -> Reading:
         self._note(state)
         Ax, By, c = self._scheme.A @ state.x, self._scheme.B @ state.y, self._problem.c
         entry = self._entrywise.rows(state.x, state.y, Ax, By)
-        primal = _part(Ax + By - c, max(norm(Ax), norm(By), norm(c)), self._floors[0], entry)
+        primal = self._part(Ax + By - c, max(norm(Ax), norm(By), norm(c)), self._floors[0], entry)
         return Reading(
             primal, partial(self._dual, self._scheme, self._stiffness, self._floors, state)
         )
@@ -143,7 +147,7 @@ class Gauge:
             stiff = 0.0 if isinstance(block.nonsmooth, Zero) else stiffness
             blur = scheme.arithmetic.eps * norm(point * stiff)
             entry = self._entrywise.columns(block, point, state.z, (u, gradient, pull), stiff)
-            parts.append(_part(u + gradient + pull, scale, floor, entry, blur))
+            parts.append(self._part(u + gradient + pull, scale, floor, entry, blur))
         return parts
 
     def duality_gap(self, state: State, reading: Reading) -> float:

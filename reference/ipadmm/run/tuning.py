@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import count, takewhile
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ipadmm.linalg.arrays import EPS, Vector, norm
 from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.method import Method
 from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.units import units_of
 from ipadmm.parameters.weights import HIGHEST_LEVEL, fixed_levels, has_slacks
 from ipadmm.problem import Block
 from ipadmm.run.gauge import Reading
@@ -21,7 +23,7 @@ REVIEWS = frozenset(
     [25, 50, 75, *takewhile(lambda k: k <= 10_000, (round(100 * (4 / 3) ** i) for i in count()))]
 )
 # How far σ may move from its first guess.
-_RANGE = 2.0**-20, 2.0**33
+_LOWEST, _HIGHEST = 2.0**-20, 2.0**33
 _LAGGING = 100
 # A change is undone if a residual breaks away by this factor.
 # Small residuals swing, so for them it takes the square.
@@ -56,12 +58,18 @@ class Tuner:
 
     def __init__(self, asked: Method, scheme: Scheme, start: State) -> None:
         self._asked, self._problem, self._method = asked, scheme.problem, scheme.method
-        self._limits = [float(scheme.method.sigma) * factor for factor in _RANGE]
+        # One huge cost inflates the first guess, but not the σ that is 1 in the problem's units.
+        units, first = units_of(self._problem), float(self._method.sigma)
+        rows = units.rows * (1 if self._method.weights is None else self._method.weights)
+        self._limits = [
+            _LOWEST * min(first, units.cost / float(np.median(rows)) ** 2),
+            _HIGHEST * first,
+        ]
         self._last: _Change | None = None
         is_ours = self._method.weights is not None and not isinstance(asked.weights, np.ndarray)
         self._reweighs = is_ours and has_slacks(self._problem)
         self._fixed = self._levels = fixed_levels(self._problem)
-        self._stretches: dict[Block, float] = {}
+        self._stretches: WeakKeyDictionary[Block, float] = WeakKeyDictionary()
         self._open_window(start)
 
     def _open_window(self, state: State) -> None:
@@ -112,7 +120,10 @@ class Tuner:
         return sigma if 0.5 < wanted / sigma < 2 else wanted
 
     def _next_sigma(self, state: State) -> float:
-        problem, method, old = self._problem, self._method, self._anchor
+        method, old = self._method, self._anchor
+        problem = (
+            self._problem if method.weights is None else self._problem.weighted(method.weights)
+        )
         sigma, weights = float(method.sigma), 1.0 if method.weights is None else method.weights
         primal = 0.0
         for block, term, move, counts in (
@@ -120,11 +131,11 @@ class Tuner:
             (problem.y_block, method.T, state.y - old.y, True),
         ):
             if isinstance(term, Linearized) and term.matrix is not None:
-                primal += float(np.max(weights) * norm(move * block.gram.diagonal() ** 0.5)) ** 2
+                primal += float(norm(move * block.gram.diagonal() ** 0.5)) ** 2
             elif isinstance(term, Linearized):
-                primal += float(np.max(weights) * norm(move)) ** 2 * self._stretch(block)
+                primal += float(norm(move)) ** 2 * self._stretch(block)
             elif counts:
-                primal += float(norm((block.matrix @ move) * weights)) ** 2
+                primal += float(norm(block.matrix @ move)) ** 2
         dual = float(norm((state.z - old.z) / weights))
         if not (primal or dual):
             return sigma

@@ -59,6 +59,8 @@ class Assumptions:
         self._found = {key: _proved(key, size) for key in (*self._ids.values(), f"adjoint.{S}")}
         self._found[curvature.id] = curvature
         self._probes: list[_Probe] = []
+        self._visits, self.noise = 0, 0.0
+        """The most that the values of a user's own p and f were seen to be rounded along a run."""
         if not size:
             return
         whole = slice(0, size)
@@ -102,6 +104,10 @@ class Assumptions:
 
     def visit(self, x: Vector, z: Vector, others: Sequence[Vector], step: float) -> None:
         """Sample about a point of a run, and between it and the `others` that the proofs use."""
+        self._visits += 1
+        valued = (probe for probe in self._probes if probe.kind in ("convex", "gradient"))
+        noises = (attempt(sampler.noise_at, x[span]) or 0.0 for _, sampler, span in valued)
+        self.noise = max(self.noise, sum(noises))
         for kind, sampler, span in self._open():
             spread = abs(x[span]) + abs(x - others[0])[span]
             sites = list(about(x[span], np.where(spread > 0, spread, spread.max() or 1.0), _NEAR))
@@ -111,6 +117,7 @@ class Assumptions:
                 self._record(sampler.gradient_at(sites[:3]))
             elif kind == "curvature":
                 pairs = chain(permutations([x, *others], 2), sampler.pairs(sites, self._suspects))
+                pairs = chain(pairs, sampler.extremes(x) if self._visits <= 2 else ())
                 self._record(sampler.curvature_between(pairs))
             elif kind == "convex":
                 self._record(sampler.along_chords(sites))
@@ -146,7 +153,7 @@ class Assumptions:
     ) -> Iterator[tuple[Vector, Vector]]:
         origin, units = np.zeros(self.block.size), sampler.units
         yield from sampler.pairs(about(origin, units, _WIDE), self._suspects)
-        centre = origin
+        yield from sampler.extremes(centre := origin)
         for centre in sampler.centres():
             reach = units * (norm(centre / units) or 1.0)
             sites = about(centre, reach, (2.0**-k for k in range(0, 44, 16 // rounds)))

@@ -18,6 +18,7 @@ from ipadmm_checks.instances import functions
 from ipadmm_checks.instances.choices import Choices, Rejected
 from ipadmm_checks.instances.family import Family
 from ipadmm_checks.instances.functions import ENTRIES, POSITIVE, SEPARABLE, Table, plain
+from ipadmm_checks.kkt.point import Planted
 
 # The last double below (1+√5)/2 ends the list.
 _TAUS = (1.0, 1.5, 0.5, 1.25, 1.618, 0.75, 2.0**-10, 0.1, 1.6180339887498947)
@@ -209,7 +210,7 @@ def draw(choose: Choices, family: Family) -> Instance:
     solution = None
     if free_c and all("quadratic" in getattr(family, side.f) for side in sides):
         points = [side.plant() for side in sides]
-        solution = State(points[0], points[1] if points[1:] else np.zeros(0), frame.z)
+        solution = Planted(points[0], points[1] if points[1:] else np.zeros(0), frame.z)
     else:
         points = [side.point(f"{side.variable}.feasible")[0] * free_c for side in sides]
 

@@ -21,6 +21,10 @@ FOUND = 1e-9
 _BESIDE_DATA = 1e-7
 
 
+class Planted(State):
+    """A KKT point that a problem was built around, so that one is known to exist."""
+
+
 @dataclass(frozen=True, eq=False)
 class KKTPoint:
     """Bounds on ‖Ax + By - c‖, d(0, ∂p(x) + ∇f(x) + Aᵀz) and its like for y, rounding included.

@@ -16,10 +16,10 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ipadmm.errors import InputError
 from ipadmm.linalg.arrays import EPS, Vector, dot, norm
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
-from ipadmm.parameters.units import units_of
+from ipadmm.parameters.units import Units, units_of
 from ipadmm.problem import Problem
 from ipadmm.state import State
-from ipadmm_checks.kkt.point import FOUND, Assessor, KKTPoint
+from ipadmm_checks.kkt.point import FOUND, Assessor, KKTPoint, Planted
 from ipadmm_checks.kkt.primal_dual import primal_dual_candidates
 from ipadmm_checks.kkt.stacked import Stacked
 from ipadmm_checks.kkt.trail import Trail
@@ -36,6 +36,13 @@ _UNSETTLED = "the point was not seen to stay put as its residual shrank"
 def find_kkt_point(problem: Problem, arithmetic: Arithmetic = DOUBLE) -> KKTPoint:
     """The best candidate within a fixed budget of steps. It need not be a KKT point."""
     units = units_of(problem)
+    if units.sure:
+        return _search(problem, units, arithmetic)
+    first = _search(problem, units.as_given(), arithmetic)
+    return first if first.found else _search(problem, units, arithmetic)
+
+
+def _search(problem: Problem, units: Units, arithmetic: Arithmetic) -> KKTPoint:
     stacked, is_closed = Stacked(units.applied(problem)), is_piecewise_quadratic(problem)
     assess = Assessor(stacked.problem, DOUBLE)
     trail = Trail(units, assess.unit)
@@ -89,7 +96,8 @@ def given_point(problem: Problem, state: State, arithmetic: Arithmetic) -> KKTPo
             )
         # It passes in norm only, where a large row may hide a small one.
         return find_kkt_point(problem, arithmetic)
-    if not is_piecewise_quadratic(problem) and (found := find_kkt_point(problem)).flight:
+    exists = isinstance(state, Planted) or is_piecewise_quadratic(problem)
+    if not exists and (found := find_kkt_point(problem)).flight:
         return found
     return replace(point, state=State(*units.out_of(point.state)), origin="given", units=units)
 

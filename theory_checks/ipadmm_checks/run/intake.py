@@ -10,6 +10,7 @@ from ipadmm.linalg.arrays import as_positive, norm
 from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
 from ipadmm.problem import Problem
 from ipadmm.state import Iterate, State
+from ipadmm_checks.kkt.point import Planted
 from ipadmm_checks.rounding import DOUBT, rounding_unit
 
 
@@ -71,7 +72,7 @@ def checked(problem: Problem, state: Iterate) -> State:
                 f"{name} must be a real vector of shape ({size},), not {part.dtype} {part.shape}"
             )
         parts.append(np.array(arithmetic_of(part).array(part)))
-    return State(*parts)
+    return Planted(*parts) if isinstance(state, Planted) else State(*parts)
 
 
 def outside(problem: Problem, state: State) -> str | None:

@@ -18,6 +18,7 @@ from ipadmm_checks.conditions.certificate import Certificate, amended, certify, 
 from ipadmm_checks.findings import Finding
 from ipadmm_checks.kkt.point import KKTPoint
 from ipadmm_checks.kkt.search import find_kkt_point, given_point
+from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.run import second_look
 from ipadmm_checks.run.frame import Frame
 from ipadmm_checks.run.history import History, is_kept
@@ -29,6 +30,7 @@ from ipadmm_checks.run.tally import Outcome, Tally, TheoryViolation
 CONCLUSIONS = tuple(key for key, claim in CLAIMS.items() if claim.role == "conclusion")
 # At so many steps that fail, the sampled assumptions are tested at the very points of the step.
 _MOST_INQUIRIES = 50
+_WITH_VALUES = ("prop3.1a", "prop3.1b", "rate.objective", "rate.ergodic", "rate.ergodic_ball")
 
 
 class Monitor:
@@ -105,6 +107,7 @@ class Monitor:
             self._failures += fails
             if k.bit_count() <= 1 or (fails and self._failures <= _MOST_INQUIRIES):
                 self._sample(state, before)
+            judged = self._beyond_noise(judged) if fails else judged
             row = self._segment.row | {"k": k, "segment": len(self.certificates) - 1}
             self._history.add(row, keep=is_kept(self._segment.k - 1))
         for claim, outcome in judged.items():
@@ -182,6 +185,16 @@ class Monitor:
             if part.is_sampled and is_finite(x, z):
                 part.visit(x, z, rest, 1 / (P.magnitude or 1.0))
         self.certificates[-1] = amended(self.certificate)
+
+    def _beyond_noise(self, judged: dict[str, Outcome]) -> dict[str, Outcome]:
+        """A user's value may be rounded far more than its size suggests."""
+        noise = DOUBT * sum(part.noise for part in self.certificate.workings.assumptions)
+        return {
+            claim: replace(outcome, kind="below_resolution", margin=None)
+            if claim in _WITH_VALUES and 0 < outcome.smaller - outcome.larger <= noise
+            else outcome
+            for claim, outcome in judged.items()
+        }
 
     def _blamed(self, violation: TheoryViolation | None) -> TheoryViolation:
         """The same failure, in the name of a refuted assumption if it needs one."""

@@ -12,6 +12,7 @@ from ipadmm_checks.sampling.sites import Failure, Site, attempt, printed
 
 # Near rivals catch a slightly wrong prox, since they are then better to first order.
 _SHARES = (0.5, 1e-2, 1e-5)
+_TOLERANCE = 1e-4
 
 
 class ProxSampler:
@@ -92,6 +93,17 @@ class ProxSampler:
     ) -> Failure | None:
         """x must minimise p + ‖· - v‖²/(2·step), whether or not p is convex."""
         self.count += 1
+        if not (failure := self._gain(v, step, x, value, w, other)):
+            return None
+        # An indicator's tolerance may admit a point just outside its set, which is no fair rival.
+        fair = self.p.prox(w, 1e-300)
+        if 0 < norm(fair - w) <= _TOLERANCE * (norm(w) + 1):
+            return self._gain(v, step, x, value, fair, self.p.value(fair))
+        return failure
+
+    def _gain(
+        self, v: Vector, step: float, x: Vector, value: float, w: Vector, other: float
+    ) -> Failure | None:
         gain = value - other - dot(w - x, (w + x) / 2 - v) / step
         sizes = abs(v) + abs(x) + abs(w), abs(x) + abs(w)
         terms = dot(*sizes) if self.p.separable else norm(sizes[0]) * norm(sizes[1])
@@ -123,11 +135,13 @@ class ProxSampler:
     def _exceeds(self, excess: float, terms: float, x: Vector) -> bool:
         """Beyond rounding in the terms, and beyond what rounding x does to the value."""
         allowance = self.unit * (terms + self.floor)
-        if not allowance < excess < math.inf:
-            return False
+        return allowance < excess < math.inf and excess > allowance + DOUBT * self.noise_at(x)
+
+    def noise_at(self, x: Vector) -> float:
+        """How much the value changes as x is rounded."""
         blurred = (x * (1 + 4 * EPS * self.random.standard_normal(len(x))) for _ in range(8))
         values = [value for w in (x, *blurred) if (value := self.p.value(w)) < math.inf]
-        return bool(excess > allowance + DOUBT * np.ptp(values))
+        return float(np.ptp(values or [0]))
 
     def _inseparable(self, v: Vector, step: float, site: Site) -> Failure | None:
         """With a step for each, an entry of a separable prox depends on its own data alone."""

@@ -9,6 +9,8 @@ from ipadmm.functions.losses import Loss
 from ipadmm.functions.rescaled import rescaled_smooth
 from ipadmm.functions.smooth import Smooth
 from ipadmm.linalg.arrays import Vector, dot, norm, with_factors
+from ipadmm.linalg.lanczos import lanczos
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.parameters.units import diagonal_units
 from ipadmm.problem import Problem
 from ipadmm_checks.rounding import DOUBT, rounding_unit
@@ -91,6 +93,33 @@ class SmoothSampler:
                 yield centre + np.sinh(low) * direction, centre + np.sinh(high) * direction
             cuts = np.linspace(low, high, 3)
 
+    def extremes(self, centre: Vector) -> Iterator[tuple[Vector, Vector]]:
+        """Pairs along the directions in which the Hessian at `centre` comes nearest to its bounds.
+
+        In many dimensions, a random direction sees only the mean curvature.
+        """
+        x = centre / self.units
+        width, here = 1e-4 * (norm(x) or 1.0), attempt(self.f.gradient, x)
+
+        def extreme(bound: SelfAdjoint, largest: bool) -> Vector:
+            def excess(v: Vector) -> Vector:
+                return np.asarray((self.f.gradient(x + width * v) - here) / width - bound @ v)
+
+            return lanczos(excess, len(x), largest=largest, tolerance=np.inf).vector
+
+        for bound, largest in (self.block.majorant, True), (self.block.minorant, False):
+            if here is not None and (v := attempt(extreme, bound, largest)) is not None:
+                yield centre, centre + width * v * self.units
+
+    def noise_at(self, point: Vector) -> float:
+        """How far the value strays from what the gradient says of very short moves."""
+        f, x, strays = self.f, point / self.units, [0.0]
+        for width in np.geomspace(1e-10, 1e-4, 7) * (norm(x) or 1.0):
+            d = width * self.random.standard_normal(len(x))
+            stray = f.value(x + d) - f.value(x) - dot(f.gradient(x + d / 2), d)
+            strays.append(abs(stray) - self.block.majorant.form(d) / 4)
+        return float(np.nanmax(strays))
+
     def _sizes(self, x: Vector, y: Vector) -> tuple[float, float]:
         reach = norm(x) + norm(y) + self.least_reach
         return self.block.value_size(reach), self.block.gradient_size(reach)
@@ -105,45 +134,60 @@ class SmoothSampler:
             detail = f"at {printed(x * self.units)} the value is {here} and the slope {slope}"
             return None if self.count else Failure("gradient", detail, x * self.units)
         self.count += 1
+
+        def differences(width: float) -> list[float]:
+            return sorted(
+                [(here - f.value(x - width * d)) / width, (f.value(x + width * d) - here) / width]
+            )
+
         unseen = np.inf
         for width in 1e-6, 1e-3:
-            ends = (here - f.value(x - width * d)) / width, (f.value(x + width * d) - here) / width
-            low, high = sorted(ends)
+            low, high = differences(width)
+            miss = max(low - slope, slope - high)
             # The wide difference is trusted only for what the narrow one's rounding could hide.
-            if noise / width < max(low - slope, slope - high) < unseen:
-                detail = (
-                    f"at {printed(x * self.units)} it gives a slope of {slope:.10g}, but "
-                    f"differences of the value give {low:.10g} to {high:.10g}"
-                )
-                return Failure("gradient", detail, x * self.units)
+            if noise / width < miss < unseen and low and high:
+                # Cancellation in the value shows as differences that change with their width.
+                others = [sum(differences(width * factor)) for factor in (0.37, 2.7, 7.3)]
+                if np.ptp([low + high, *others]) < miss / 5:
+                    detail = (
+                        f"at {printed(x * self.units)} it gives a slope of {slope:.10g}, but "
+                        f"differences of the value give {low:.10g} to {high:.10g}"
+                    )
+                    return Failure("gradient", detail, x * self.units)
             unseen = 2 * noise / width
         return None
 
     def _bend(self, x: Vector, y: Vector) -> Failure | None:
-        """Test ‖y - x‖²_Σ ≤ b ≤ ‖y - x‖²_Σ̂ at one pair of points, for both of
+        """Test ½‖y - x‖²_Σ ≤ f(y) - f(x) - ⟨∇f(x), y - x⟩ ≤ ½‖y - x‖²_Σ̂, which the proofs use.
 
-        b = ⟨∇f(y) - ∇f(x), y - x⟩, which rounding spares, and
-        b = 2(f(y) - f(x) - ⟨∇f(x), y - x⟩), which the proofs use.
+        Values may suffer from cancellation, so they only say where gradients should be compared.
         """
-        f, step, name = self.f, y - x, self.name
-        values, gradients = (f.value(x), f.value(y)), (f.gradient(x), f.gradient(y))
-        (value_size, gradient_size), slopes = self._sizes(x, y), sum(map(norm, gradients))
-        value_size += sum(map(abs, values)) + slopes * (norm(x) + norm(y))
+        f, step = self.f, y - x
+        if failure := self._turn(x, y):
+            return failure
+        values, gradient = (f.value(x), f.value(y)), f.gradient(x)
+        bend = 2 * (values[1] - values[0] - dot(gradient, step))
+        size = self._sizes(x, y)[0] + sum(map(abs, values)) + norm(gradient) * (norm(x) + norm(y))
+        slack = min(bend - self.block.minorant.form(step), self.block.majorant.form(step) - bend)
+        if not slack < -2 * self.unit * size:
+            return None
+        cuts = [x + share * step for share in np.linspace(0, 1, 33)]
+        return next(filter(None, map(self._turn, cuts, cuts[1:])), None)
+
+    def _turn(self, x: Vector, y: Vector) -> Failure | None:
+        """Test ‖y - x‖²_Σ ≤ ⟨∇f(y) - ∇f(x), y - x⟩ ≤ ‖y - x‖²_Σ̂."""
+        step, name, gradients = y - x, self.name, (self.f.gradient(x), self.f.gradient(y))
+        bend = dot(gradients[1] - gradients[0], step)
+        allowance = self.unit * (self._sizes(x, y)[1] + sum(map(norm, gradients))) * norm(step)
         low, high = self.block.minorant.form(step), self.block.majorant.form(step)
-        self.count += bool(np.isfinite(value_size))
-        for bend, size in (
-            (dot(gradients[1] - gradients[0], step), (gradient_size + slopes) * norm(step)),
-            (2 * (values[1] - values[0] - dot(gradients[0], step)), 2 * value_size),
-        ):
-            slack = min(bend - low, high - bend)
-            if -np.inf < slack < -self.unit * size:
-                squared = norm(step * self.units) ** 2
-                words, bound = ("less than Σ", low) if bend < low else ("more than Σ̂", high)
-                detail = (
-                    f"near {printed(x * self.units)} {name} has curvature {bend / squared:.6g}, "
-                    f"{words}{name}'s {bound / squared:.6g}"
-                )
-                if bend < -self.unit * size:
-                    detail += f", so {name} is not convex"
-                return Failure("curvature", detail, step * self.units, slack / squared)
-        return None
+        self.count += bool(np.isfinite(bend))
+        if not -np.inf < (slack := min(bend - low, high - bend)) < -allowance:
+            return None
+        squared = norm(step * self.units) ** 2
+        words, bound = ("less than Σ", low) if bend < low else ("more than Σ̂", high)
+        detail = (
+            f"near {printed(x * self.units)} {name} has curvature {bend / squared:.6g}, "
+            f"{words}{name}'s {bound / squared:.6g}"
+        )
+        detail += f", so {name} is not convex" if bend < -allowance else ""
+        return Failure("curvature", detail, step * self.units, slack / squared)
