@@ -183,3 +183,7 @@ def test_a_majorant_that_only_one_direction_in_fifty_exceeds(share, verdict):
     M = np.random.default_rng(0).standard_normal((80, 50))
     f = smooth(lambda x: norm(M @ x) ** 2 / 2, lambda x: M.T @ (M @ x), share * norm(M, 2) ** 2)
     assert certify(Problem(A=1, c=np.ones(50), f=f)).claims["curvature.f"].verdict == verdict
+
+
+def test_a_slight_shift_in_a_prox_is_not_taken_for_a_tolerance():
+    assert certify(lasso(q=Prox(L1(64), shift=1e-3))).claims["prox.q"].verdict == "violated"

@@ -154,3 +154,14 @@ def test_the_comparison_with_the_truth_can_fail():
         assert "converged" in false_status(replace(sound, infimum=infimum), result.run)
     for status in "infeasible", "unbounded", "diverged":
         assert status in false_status(sound, replace(result.run, status=status))
+
+
+def test_an_infimum_that_is_approached_along_a_cone_is_not_unbounded():
+    """t - s tends to 0 on t ≥ √(s² + 1)."""
+    f = ip.Quadratic(b=[-64, 64, 0])
+    assert (
+        solve(Problem(A=[[0, 0, 1]], c=1, p=ip.SecondOrderCone(), f=f), max_iter=2000).status
+        != "unbounded"
+    )
+    instance = seeded("no_minimiser", "a", 55)
+    assert solve(instance.problem, None, instance.start, max_iter=1000).status == "max_iter"

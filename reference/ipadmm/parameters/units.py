@@ -24,7 +24,8 @@ from ipadmm.linalg.sparse_matrix import row_squares
 from ipadmm.problem import Block, Problem
 
 # A larger matrix is known by the lengths of its rows, as a LinearOperator is.
-_MOST_ENTRIES = 10**6
+_MOST_ENTRIES = 200_000
+_MOST_UNKNOWNS = 100_000
 _DENSE_UNKNOWNS = 300
 # A bound is often a stand-in for infinity, so it counts only where nothing else does.
 _BOUND_VOTE = 1e-4
@@ -79,7 +80,8 @@ _FITTED: "WeakKeyDictionary[Problem, Units]" = WeakKeyDictionary()
 
 def units_of(problem: Problem) -> Units:
     if problem not in _FITTED:
-        _FITTED[problem] = _fit(problem) or _from_largest(problem)
+        fitted = _fit(problem) if sum(problem.sizes) <= _MOST_UNKNOWNS else None
+        _FITTED[problem] = fitted or _from_largest(problem)
     return _FITTED[problem]
 
 

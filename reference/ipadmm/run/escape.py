@@ -133,6 +133,12 @@ class _View:
         )
         if not (near < here - abs(here) and there - here < 500 * (near - here)):
             return False
+        # The ray may miss the constraint by a hair, and a fall of that order proves nothing.
+        pairs = zip(self._blocks, points, ray, strict=True)
+        if here - there < t / _FAR * sum(
+            dot(abs(b.smooth.gradient(x)), abs(r)) for b, x, r in pairs
+        ):
+            return False
         return all(_never_turns(b, r / length) for b, r in zip(self._blocks, ray, strict=True))
 
 

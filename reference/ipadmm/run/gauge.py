@@ -31,12 +31,17 @@ class Part(NamedTuple):
 class Reading:
     """r = Ax + By - c, e_x = u + ∇f(x) + Aᵀz and e_y = v + ∇g(y) + Bᵀz at one iterate.
 
-    u ∈ ∂p(x) and v ∈ ∂q(y), so all three vanish at a KKT point and nowhere else. The last two cost
-    a product each, and are worked out only when asked for.
+    u ∈ ∂p(x) and v ∈ ∂q(y), so all three vanish at a KKT point and nowhere else. Each is worked out
+    only when it is asked for.
     """
 
-    def __init__(self, primal: Part, dual: Callable[[], list[Part]]) -> None:
-        self.primal, self._dual = primal, dual
+    def __init__(self, primal: Callable[[], Part], dual: Callable[[], list[Part]]) -> None:
+        self._primal, self._dual = primal, dual
+
+    @cached_property
+    def primal(self) -> Part:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._primal()
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -125,12 +130,15 @@ class Gauge:
 
     def read(self, state: State) -> Reading:
         self._note(state)
-        Ax, By, c = self._scheme.A @ state.x, self._scheme.B @ state.y, self._problem.c
-        entry = self._entrywise.rows(state.x, state.y, Ax, By)
-        primal = self._part(Ax + By - c, max(norm(Ax), norm(By), norm(c)), self._floors[0], entry)
         return Reading(
-            primal, partial(self._dual, self._scheme, self._stiffness, self._floors, state)
+            partial(self._primal, self._scheme, self._floors[0], state),
+            partial(self._dual, self._scheme, self._stiffness, self._floors, state),
         )
+
+    def _primal(self, scheme: Scheme, floor: float, state: State) -> Part:
+        Ax, By, c = scheme.A @ state.x, scheme.B @ state.y, self._problem.c
+        entry = self._entrywise.rows(state.x, state.y, Ax, By)
+        return self._part(Ax + By - c, max(norm(Ax), norm(By), norm(c)), floor, entry)
 
     def _dual(
         self, scheme: Scheme, stiffnesses: list[Any], floors: list[float], state: State

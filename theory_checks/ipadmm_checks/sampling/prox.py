@@ -26,7 +26,7 @@ class ProxSampler:
     def at_sites(self, sites: Iterable[Site]) -> Iterator[Failure]:
         for site in sites:
             v, scale = site.centre + site.nudge(self.random), float(np.max(site.spread))
-            for step in scale, scale / 16, scale * 8, 1.0:
+            for step in scale, scale / 16, scale / 4096, scale * 8, 1.0:
                 yield from self.at(v, step, site.nudge(self.random))
             if self.p.separable and (found := attempt(self._inseparable, v, scale, site)):
                 yield found
@@ -97,8 +97,8 @@ class ProxSampler:
             return None
         # An indicator's tolerance may admit a point just outside its set, which is no fair rival.
         fair = self.p.prox(w, 1e-300)
-        if 0 < norm(fair - w) <= _TOLERANCE * (norm(w) + 1):
-            return self._gain(v, step, x, value, fair, self.p.value(fair))
+        if 0 < norm(fair - w) <= _TOLERANCE * (norm(w) + 1) and self.p.value(fair) == other:
+            return self._gain(v, step, x, value, fair, other)
         return failure
 
     def _gain(
