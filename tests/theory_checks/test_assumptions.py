@@ -86,18 +86,18 @@ def test_curvature_is_sampled_where_it_lives(rows, d):
 
 
 class Dented:
-    """|x|, but for a ridge about 1000.5 that only the run comes near. The prox ignores it."""
+    """|x|, but for a ridge about 100000.5 that only the run comes near. The prox ignores it."""
 
     prox = staticmethod(L1().prox)
 
     def value(self, x):
-        return abs(x[0]) + max(0, 0.4 - abs(x[0] - 1000.5))
+        return abs(x[0]) + max(0, 0.4 - abs(x[0] - 100000.5))
 
 
 def test_the_run_can_refute_what_the_samples_passed():
-    problem = Problem(A=1, B=-1, f=LeastSquares(1, [1001.5]), q=Dented())
+    problem = Problem(A=1, B=-1, f=LeastSquares(1, [100001.5]), q=Dented())
     assert certify(problem).part_b == "holds"
-    result = verify(problem, Method(1, 1), initial_state(problem, 990, 990))
+    result = verify(problem, Method(1, 1), initial_state(problem, 99990, 99990))
     assert result.verdict == result.certificate.part_b == "violated"
     assert set(blamed(result)) <= {"convex.q", "prox.q"}
 
