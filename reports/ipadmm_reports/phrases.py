@@ -27,14 +27,18 @@ def verdict(word: str) -> str:
     return word.replace("_", " ")
 
 
-def headline(record: Record) -> tuple[str, str]:
-    """The verdict's label, and the verdict whose colour it takes. Green is for no reservation."""
-    word = record["verdict"]
+def headline(record: Record) -> tuple[str, str, str]:
+    """The verdict's label, the verdict whose colour it takes, and the summary that follows it.
+
+    Green is kept for a verdict with no reservation.
+    """
+    word, summary = record["verdict"], record["summary"]
     if word == "holds" and not record.get("converged", True):
-        return "holds, but not converged", "undecided"
+        rest = summary.removeprefix("Not converged: ")
+        return "holds, but not converged", "undecided", rest[0].upper() + rest[1:]
     if word == "holds" and record.get("certified") in ("violated", "undecided"):
-        return "holds, but not certified", "undecided"
-    return verdict(word), word
+        return "holds, but not certified", "undecided", summary
+    return verdict(word), word, summary
 
 
 def _interval(ends: list[float] | None, closing: str) -> str:

@@ -25,8 +25,8 @@ def show_facts(lines: list[tuple[str, str]]) -> None:
 
 
 def show_verdict(record: Record) -> None:
-    label, tone = phrases.headline(record)
-    line = Text.assemble((f"{label}: ", f"bold {_COLOURS[tone]}"), record["summary"])
+    label, tone, summary = phrases.headline(record)
+    line = Text.assemble((f"{label}: ", f"bold {_COLOURS[tone]}"), summary)
     _console().print(line, soft_wrap=True)
 
 

@@ -10,7 +10,7 @@ def banner():
 def test_a_certified_run_that_did_not_converge(ipadmm):
     result = ipadmm("report", "both-indefinite", "--max-iter", 5, "-o", "out")
     assert result.code == 0
-    assert "holds, but not converged: " in result.out
+    assert "holds, but not converged: The run stopped" in result.out
     assert banner().startswith('undecided"><strong>Holds, but not converged.')
     assert ipadmm("check", "both-indefinite", "--max-iter", 5, "--json").json["converged"] is False
     assert ipadmm("check", "both-indefinite", "--json").json["converged"] is True
