@@ -10,7 +10,7 @@ from ipadmm import L1, Box, L2Ball, Nonnegative, Problem, Quadratic, Simplex
 from ipadmm.linalg.precision import arithmetic
 from ipadmm_checks.instances.family import Family
 from ipadmm_checks.instances.planted import seeded
-from ipadmm_checks.kkt.search import find_kkt_point
+from ipadmm_checks.kkt.search import find_kkt_point, given_point
 from ipadmm_reports.paper.problems import build, generate
 
 b = np.array([3.0, -0.5, -2, 0.25])
@@ -112,3 +112,8 @@ def test_a_problem_of_section_6_that_is_too_large_to_factorise():
     ) == pytest.approx(0 * x, abs=1e-5)
     assert np.minimum(y, z) == pytest.approx(0 * y, abs=1e-6)
     assert problem.A @ x + y == pytest.approx(problem.c, abs=1e-7)
+
+
+def test_a_planted_point_whose_terms_cancel_to_rounding_is_accepted():
+    instance, _ = seeded(Family(), 0, 8638)
+    assert given_point(instance.problem, instance.solution, arithmetic(None)).found

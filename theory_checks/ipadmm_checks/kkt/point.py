@@ -83,13 +83,16 @@ class Assessor:
         self.reach = max([self.offset, *travels])
 
     def __call__(self, state: State) -> KKTPoint:
-        """The better of two measurements: in the data's units, and in the candidate's own."""
+        """The best of the measurements in the data's units and in the candidate's own."""
         problem = self.problem
         state = State(*map(self.arithmetic.array, (state.x, state.y, state.z)))
         if self.entrywise:
             self.entrywise.note(state.x, state.y, state.z)
         primal, dual = norm(problem.A @ state.x) + norm(problem.B @ state.y), norm(state.z)
         ratios = [self.sigma, *([dual / primal] if 0 < primal * dual < math.inf else [])]
+        if not self.entrywise:
+            # If σ is guessed far too high, the prox step is so short that its rounding shows.
+            ratios.append(2.0**-10 * self.sigma)
         return min((self._measure(state, ratio) for ratio in ratios), key=lambda p: p.relative)
 
     def _measure(self, state: State, ratio: float) -> KKTPoint:
