@@ -14,6 +14,7 @@ from ipadmm.state import initial_state
 from ipadmm_checks import CLAIMS, Monitor, TheoryViolation, certify, verify
 from ipadmm_checks.claims import ASSUMPTIONS
 from ipadmm_checks.instances.own import Capped, Prox, matrix_free
+from ipadmm_checks.instances.truth import AwkwardCampaign
 
 H = np.array([[1.0, 2, 0], [0, 1, -1], [3, 0, 1], [1, 1, 1]])
 
@@ -187,3 +188,11 @@ def test_a_majorant_that_only_one_direction_in_fifty_exceeds(share, verdict):
 
 def test_a_slight_shift_in_a_prox_is_not_taken_for_a_tolerance():
     assert certify(lasso(q=Prox(L1(64), shift=1e-3))).claims["prox.q"].verdict == "violated"
+
+
+def test_a_prox_near_zero_keeps_the_rounding_of_its_argument():
+    instance = AwkwardCampaign(1221).instance(1490)
+    assert (
+        verify(instance.problem, None, instance.start, max_iter=150).claims["prox.p"].verdict
+        == "holds"
+    )

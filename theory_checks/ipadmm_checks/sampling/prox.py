@@ -105,8 +105,8 @@ class ProxSampler:
         self, v: Vector, step: float, x: Vector, value: float, w: Vector, other: float
     ) -> Failure | None:
         gain = value - other - dot(w - x, (w + x) / 2 - v) / step
-        sizes = abs(v) + abs(x) + abs(w), abs(x) + abs(w)
-        terms = dot(*sizes) if self.p.separable else norm(sizes[0]) * norm(sizes[1])
+        # x may be off by a rounding of v, however small x itself is.
+        terms = norm(abs(v) + abs(x) + abs(w)) ** 2
         if not self._exceeds(gain, abs(value) + abs(other) + terms / step, x):
             return None
         detail = f"prox({printed(v)}, {step:.3g}) is no minimiser: a point is better by {gain:.3g}"
