@@ -19,8 +19,16 @@ BAD_INPUT, UNFINISHED, INTERRUPTED = 2, 4, 130
 def tell(label: str, message: str) -> None:
     """One line on standard error, harmless to a terminal whatever a file put into it."""
     printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
-    with suppress(OSError):
+    try:
         typer.echo(f"{label}: {printable}", err=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: Any) -> None:
+    """Python flushes a stream once more as it exits, which must not fail again."""
+    with suppress(OSError, AttributeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextmanager
@@ -71,10 +79,7 @@ def _delivering() -> Iterator[None]:
     except OSError as error:
         what = error.filename or "the output was not delivered"
         tell("error", f"{what}: {error.strerror or error}")
-        # Python flushes both streams once more as it exits, which must not fail again.
-        for stream in sys.stdout, sys.stderr:
-            with suppress(OSError, AttributeError):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        _discard(sys.stdout)
         raise SystemExit(UNFINISHED) from None
 
 
