@@ -33,6 +33,18 @@ def case(write):
 
 
 @pytest.fixture
+def A(case):
+    """The matrix in a file, where c has this many entries and x that many, if they are given."""
+
+    def A(name, rows=None, columns=None):
+        c = f"c = {[0] * rows}\n" if rows else ""
+        p = f'p = {{ kind = "l1", weight = {[1] * columns} }}' if columns else ""
+        return sparse.csr_array(case(f"A = '{name}'\n{c}{p}").problem.A).toarray().tolist()
+
+    return A
+
+
+@pytest.fixture
 def array(tmp_path):
     """Read a reference to a file in the test's folder, as a dense array."""
 

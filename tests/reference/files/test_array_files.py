@@ -13,7 +13,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from ipadmm.files.arrays import mat73
+from ipadmm.files.arrays import hdf5
 from ipadmm.files.arrays.formats import read_file
 
 M = np.array([[1, 0, 2, 0], [0, 100, 0, 0], [3, 0, 0, 4], [0, 5, 0, 0], [0, 0, 0, 0], [6, 0, 7, 0]])
@@ -129,7 +129,7 @@ def test_mat73(tmp_path, save73):
         ("outside", "is not followed"),
         ("huge", "beyond the limit"),
         ("complex", "is complex"),
-        ("filtered", "a method that MATLAB does not use"),
+        ("filtered", "a method that is not read"),
     ],
 )
 def test_mat73_refusals(tmp_path, save73, array, write, refusal, name, cause):
@@ -158,7 +158,7 @@ def test_mat73_without_h5py(monkeypatch, fixtures, refusal):
 
 def test_mat73_gives_up_on_a_reader_that_does_not_finish(monkeypatch, fixtures, refusal):
     pytest.importorskip("h5py")
-    monkeypatch.setattr(mat73, "SECONDS", -1.0)
+    monkeypatch.setattr(hdf5, "SECONDS", -1.0)
     assert "had not finished" in refusal(read_file, fixtures / "qp_v73.mat")
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ipadmm import Case, load_case
 from ipadmm.errors import InputError
-from ipadmm.files.arrays import mat73
+from ipadmm.files.arrays import hdf5
 from ipadmm.files.arrays.references import read_reference
 from ipadmm.files.traces.reader import read_trace
 from ipadmm.files.traces.trace import Trace
@@ -108,5 +108,5 @@ def test_any_damage_inside_an_archive(fixtures, folder, reference, edits):
 @given(edits=EDITS)
 def test_any_damage_to_hdf5(fixtures, folder, edits):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(mat73, "SECONDS", 5.0)
+        patch.setattr(hdf5, "SECONDS", 5.0)
         assert outcome(folder, "qp.mat", damaged((fixtures / "qp_v73.mat").read_bytes(), edits))

@@ -2,24 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 from ipadmm import InputWarning
 
 WHOLE = [[1, -1, 0], [0, 1, -1]]
 DECIMAL = [[1.5, -2, 7], [0.25, 3, 8], [4, 5.5, 9], [1, 1, 1]]
-
-
-@pytest.fixture
-def A(case):
-    """The matrix in a file, where c has this many entries and x that many, if they are given."""
-
-    def A(name, rows=None, columns=None):
-        c = f"c = {[0] * rows}\n" if rows else ""
-        p = f'p = {{ kind = "l1", weight = {[1] * columns} }}' if columns else ""
-        return sparse.csr_array(case(f"A = '{name}'\n{c}{p}").problem.A).toarray().tolist()
-
-    return A
 
 
 def test_a_header_of_numbers(A, cases):

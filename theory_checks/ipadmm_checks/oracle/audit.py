@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ipadmm.errors import InputError, wrong_type
+from ipadmm.files.arrays.frame import is_data_frame
 from ipadmm.files.reading import listed
 from ipadmm.files.traces.names import Names, as_names
-from ipadmm.files.traces.reader import read_trace, trace_from_arrays
+from ipadmm.files.traces.reader import read_trace, trace_from_arrays, trace_from_data_frame
 from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import EPS, as_positive, is_finite
 from ipadmm.linalg.precision import DOUBLE
@@ -52,7 +53,7 @@ def audit(
 ) -> Audit:
     """Find the first wrong row of a trace, its block and its likely cause; then test the theory.
 
-    trace          A file, a mapping with the arrays x, y and z, or a sequence of states.
+    trace          A file, a DataFrame, a mapping of arrays x, y and z, or a sequence of states.
     start          Where the solver was told to begin. It also starts any block that was not kept.
     scaled         The trace holds z/σ. With `negated` it holds -z, or -z/σ.
     inexact        The relative residual of the subproblems that have no formula, or one by block.
@@ -100,12 +101,16 @@ def _as_trace(trace: Any, problem: Problem, names: Names) -> Trace:
         return trace
     if isinstance(trace, str | os.PathLike):
         return read_trace(Path(trace), problem.sizes, names)
+    if is_data_frame(trace):
+        return trace_from_data_frame(trace, problem.sizes, names)
     if isinstance(trace, Mapping):
         return trace_from_arrays(trace, problem.sizes, names)
     states = list(trace) if isinstance(trace, Iterable) else []
     keys = names.values() if names else "xyz"
     if not states or not all(hasattr(state, key) for state in states for key in keys):
-        raise InputError("a trace is a file, a mapping of arrays, or a sequence of states")
+        raise InputError(
+            "a trace is a file, a DataFrame, a mapping of arrays, or a sequence of states"
+        )
     columns = {key: [getattr(state, key) for state in states] for key in keys}
     restarts = [restart for state in states if (restart := getattr(state, "restart", None))]
     changes = tuple((restart.k, restart.origin, restart.method) for restart in restarts)

@@ -13,12 +13,14 @@ class Reading(NamedTuple):
     """One way to read a file. The first of a file's readings is the usual one.
 
     `doubt` says why a later one may be meant, and how to make the file clear. With `grave`, the
-    file is refused unless that doubt is settled.
+    file is refused unless that doubt is settled. `caveat` is a warning that goes with this reading
+    even where no other fits.
     """
 
     array: Any
     doubt: str = ""
     grave: bool = False
+    caveat: str = ""
 
 
 class Archive:

@@ -11,9 +11,10 @@ from ipadmm.files.arrays.sparse_entries import from_entries
 from ipadmm.files.numerals import number
 from ipadmm.files.reading import numbered_lines, shown
 
-# Comments and rows of zeros, and then a row with a pair.
+# Comments and rows of zeros, and then a row with a pair. A date and a time are no label and pair.
 _START = re.compile(
-    r"(?:\s*+(?:#.*+|[\d.eE+-]++[ \t]*+(?=[#\n])))*+\s*+[\d.,eE+-]++[ \t]++(?:qid|\d++):[\d.+-]"
+    r"(?:\s*+(?:#.*+|[\d.eE+-]++[ \t]*+(?=[#\n])))*+\s*+(?!\d++([-.])\d++\1)"
+    r"[\d.,eE+-]++[ \t]++(?:qid|\d++):(?!\d\d[:,;|])[\d.+-]"
 )
 
 

@@ -43,9 +43,9 @@ class Sources:
             except InputError as error:
                 errors.append(error)
                 continue
-            if not self._doubts():
-                return result
             fits.append(choice)
+            if not self._doubts():
+                break
         if not fits:
             if doubts := self._doubts():
                 raise InputError(f"{errors[0]}. No other reading was found to fit: {doubts}")
@@ -55,9 +55,8 @@ class Sources:
             taken = self._chosen.get(key, 0)
             rivals = {fit.get(key, 0) for fit in fits}
             doubted = [readings[i] for i in sorted(rivals) if i and readings[i].doubt]
-            if len(rivals) > 1 and doubted:
-                # With the usual reading ruled out, nothing speaks for one of the others.
-                _report(key[0], readings[taken], doubted, refuse=0 not in rivals)
+            # With the usual reading ruled out, nothing speaks for one of the others.
+            _report(key[0], readings[taken], doubted if len(rivals) > 1 else [], 0 in rivals)
         return result if self._chosen is fits[-1] else build()
 
     def _choices(self, fits: list[Choice]) -> Iterator[Choice]:
@@ -94,9 +93,11 @@ def _unusual(choice: Choice) -> frozenset[tuple[Key, int]]:
     return frozenset((key, index) for key, index in choice.items() if index)
 
 
-def _report(reference: str, taken: Reading, doubted: list[Reading], *, refuse: bool) -> None:
+def _report(reference: str, taken: Reading, doubted: list[Reading], usual_fits: bool) -> None:
+    """Warn of the other readings that fit and of the caveat on this one, or refuse the file."""
     name, doubts = shown(reference, 200), ". Or ".join(reading.doubt for reading in doubted)
-    if refuse or any(reading.grave for reading in doubted):
+    if doubted and (not usual_fits or any(reading.grave for reading in doubted)):
         raise InputError(f"{name}: {doubts}")
-    shape = " x ".join(map(str, taken.array.shape))
-    warnings.warn(f"{name} is read as {shape}, but {doubts}", InputWarning, stacklevel=2)
+    if remarks := ". Also, ".join(filter(None, (doubts, taken.caveat))):
+        shape = " x ".join(map(str, taken.array.shape)) or "a number"
+        warnings.warn(f"{name} is read as {shape}, but {remarks}", InputWarning, stacklevel=2)

@@ -1,5 +1,6 @@
 """Read a trace, whoever wrote it."""
 
+import os
 from collections.abc import Callable, Mapping
 from numbers import Real
 from pathlib import Path
@@ -10,14 +11,20 @@ import numpy as np
 from ipadmm.errors import InputError, within
 from ipadmm.files import limits
 from ipadmm.files.arrays.contents import Archive
+from ipadmm.files.arrays.delimited import DelimitedText
 from ipadmm.files.arrays.formats import read_file
+from ipadmm.files.arrays.frame import Frame, as_frame
+from ipadmm.files.arrays.hdf5 import group_of
+from ipadmm.files.arrays.references import split_key
+from ipadmm.files.arrays.sheet import Sheet
 from ipadmm.files.arrays.sparse_entries import COMPLEX
+from ipadmm.files.arrays.workbook import Workbook
 from ipadmm.files.cases.method_table import check_shapes, read_method
 from ipadmm.files.cases.tables import check_format, folded
 from ipadmm.files.numerals import significant_digits
 from ipadmm.files.reading import listed, shown, suffix_of
 from ipadmm.files.syntax import is_json, parse_table
-from ipadmm.files.traces.columns import read_columns
+from ipadmm.files.traces.columns import frame_variables, sheet_variables
 from ipadmm.files.traces.names import HISTORIES, Names, check_blocks, roles, structs
 from ipadmm.files.traces.precision import precision_of, shortest_digits
 from ipadmm.files.traces.shapes import as_history, as_rows
@@ -33,12 +40,24 @@ Restarts = tuple[tuple[int, int, Method], ...]
 
 
 def read_trace(path: Path, sizes: Sizes, names: Names = None) -> Trace:
-    """The iterates in an NPZ, MAT, Octave, CSV or JSON file, for a problem with these `sizes`."""
-    path = Path(path)
+    """Return the iterates in a file, for a problem with these `sizes`.
+
+    A workbook's sheet or an HDF5 file's group may follow a colon, as in "runs.xlsx:second".
+    """
+    name, key = (str(path), None) if os.path.exists(path) else split_key(str(path))  # noqa: PTH110
     with within(str(path)):
+        path = Path(name)
         is_table = suffix_of(path) == ".json"
         contents = read_file(path, limits.TABLE_BYTES if is_table else limits.TEXT_BYTES)
-        if isinstance(contents, Archive):
+        if key is not None and not isinstance(contents, Workbook):
+            if not (isinstance(contents, Archive) and contents.kind == "HDF5"):
+                raise InputError(f'has no sheets or groups; write it with no ":{shown(key)}"')
+            contents = group_of(contents, key)
+        if isinstance(contents, Workbook):
+            source = _sheet_source(contents.sheet(key, path.name), names)
+        elif isinstance(contents, Frame):
+            source = _frame_source(contents, names)
+        elif isinstance(contents, Archive):
             is_text = contents.kind == "Octave"
             held = contents.opened(structs(names))
             source = _Source(held, contents.read, shortest_digits if is_text else None)
@@ -47,8 +66,7 @@ def read_trace(path: Path, sizes: Sizes, names: Names = None) -> Trace:
         elif is_json(contents) or (is_table and contents.lstrip().startswith("[")):
             source = _json_source(contents)
         else:
-            arrays, digits = read_columns(contents, names)
-            source = _Source(list(arrays), arrays.__getitem__, lambda _: digits, in_rows=True)
+            source = _sheet_source(Sheet(DelimitedText(contents)), names)
         return _trace(source, sizes, names)
 
 
@@ -58,6 +76,11 @@ def trace_from_arrays(arrays: Mapping[str, Any], sizes: Sizes, names: Names = No
     return _trace(_Source(held, arrays.__getitem__, None), sizes, names)
 
 
+def trace_from_data_frame(data: Any, sizes: Sizes, names: Names = None) -> Trace:
+    """Return the iterates in a DataFrame, whose columns are named as those of a CSV file."""
+    return _trace(_frame_source(as_frame(data), names), sizes, names)
+
+
 class _Source(NamedTuple):
     """Arrays by name. `digits` gives the most that an iterate's entry has, if they were text."""
 
@@ -65,6 +88,16 @@ class _Source(NamedTuple):
     read: Callable[[str], Any]
     digits: Callable[[list[Vector]], int] | None
     in_rows: bool = False
+
+
+def _sheet_source(sheet: Sheet, names: Names) -> _Source:
+    arrays, digits = sheet_variables(sheet, names)
+    return _Source(list(arrays), arrays.__getitem__, lambda _: digits, in_rows=True)
+
+
+def _frame_source(frame: Frame, names: Names) -> _Source:
+    arrays = frame_variables(frame, names)
+    return _Source(list(arrays), arrays.__getitem__, None, in_rows=True)
 
 
 def _json_source(text: str) -> _Source:
