@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import ipadmm as ip
 from ipadmm_checks import verify
@@ -126,6 +127,77 @@ def test_other_models_are_refused(objective, words):
 def test_the_result_of_another_problem_is_refused():
     with pytest.raises(ip.InputError, match="another problem"):
         ip.from_cvxpy(lp()).unpack(ip.solve(ip.Problem(A=1)))
+
+
+def solved(case):
+    return ip.solve(case.problem, case.method, tol=1e-9)
+
+
+@pytest.mark.parametrize("later", [5.0, None])
+def test_a_parameter_that_changes_after_the_conversion(later):
+    x, target = cp.Variable(), cp.Parameter(value=1.0)
+    model = cp.Problem(cp.Minimize(cp.square(x - target) + target), [x >= 0])
+    case = ip.from_cvxpy(model)
+    target.value = later
+    assert case.unpack(solved(case)) == model.value == pytest.approx(1)
+    assert (x.value, target.value) == (pytest.approx(1), later)
+
+
+def test_each_case_of_a_sweep_keeps_its_own_answer():
+    """The maximum of t - (x - t)² on x ≤ u < t is t - (t - u)², with the dual 2(t - u)."""
+    x, t, u = cp.Variable(nonneg=True), cp.Parameter(), cp.Parameter()
+    model, cases = cp.Problem(cp.Maximize(t - cp.square(x - t)), [x <= u]), {}
+    for t.value, u.value in (3, 1), (3, 2), (7, 4):
+        cases[float(t.value), float(u.value)] = ip.from_cvxpy(model)
+        model.solve(cp.CLARABEL)
+    t.value = 20
+    model.solve(cp.SCS)
+    for (target, upper), case in cases.items():
+        assert case.unpack(solved(case)) == pytest.approx(target - (target - upper) ** 2, abs=1e-6)
+        dual = model.constraints[0].dual_value
+        assert (x.value, dual) == pytest.approx((upper, 2 * (target - upper)))
+    with pytest.raises(ip.InputError, match="another problem"):
+        cases[3, 1].unpack(solved(cases[7, 4]))
+
+
+def test_a_parameter_that_is_no_argument_of_its_atom():
+    """Beyond M, the Huber function is 2M|x| - M²."""
+    x, M = cp.Variable(), cp.Parameter(value=1.0, nonneg=True)
+    case = ip.from_cvxpy(cp.Problem(cp.Minimize(cp.huber(x, M)), [x >= 4]))
+    M.value = 2.0
+    assert case.unpack(solved(case)) == pytest.approx(7)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        cp.Constant,
+        lambda M: cp.Constant(sparse.csc_array(M)),
+        lambda M: cp.Parameter((2, 2), value=M),
+    ],
+)
+def test_arrays_that_change_in_place(wrap):
+    """The least of Σ(Mx) on x ≥ 1 is the sum of M."""
+    x, M, lower = cp.Variable(2), wrap(np.diag([1.0, 2])), np.ones(2)
+    model = cp.Problem(cp.Minimize(cp.sum(M @ x)), [x >= lower])
+    model.solve(cp.CLARABEL)
+    first = ip.from_cvxpy(model)
+    entries = M.value.data if sparse.issparse(M.value) else M.value
+    entries *= 10
+    second = ip.from_cvxpy(model)
+    lower *= 5
+    for case, value in (first, 3), (second, 30):
+        assert case.unpack(solved(case)) == pytest.approx(value)
+        assert x.value == pytest.approx([1, 1])
+
+
+def test_bounds_that_change_in_place_are_refused():
+    x = cp.Variable(2, bounds=[np.ones(2), np.full(2, 9.0)])
+    case = ip.from_cvxpy(cp.Problem(cp.Minimize(cp.sum(x))))
+    assert case.unpack(solved(case)) == pytest.approx(2)
+    x.bounds[0][:] = 4
+    with pytest.raises(ip.InputError, match="changed in place"):
+        case.unpack(solved(case))
 
 
 def test_without_cvxpy_the_extra_is_named(monkeypatch):

@@ -1,9 +1,14 @@
 """`from_cvxpy`: a CVXPY model as a case, by way of the data that CVXPY makes for Clarabel."""
 
+import hashlib
 import math
+import pickle
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ipadmm.errors import InputError, wrong_type
 from ipadmm.files.cases.case import Case, Maximisation
@@ -16,13 +21,42 @@ _STATUSES = {"converged": "Solved", "infeasible": "PrimalInfeasible", "unbounded
 _TAKEN = "from_cvxpy takes an LP, a QP, an SOCP or an SDP"
 
 
+class _Source(NamedTuple):
+    """The model, CVXPY's way back to it, and digests of the data that CVXPY reads on that way."""
+
+    model: Any
+    chain: Any
+    inverse_data: Any
+    splitting: Splitting
+    objective_digest: bytes
+    bounds_digest: bytes
+
+
+def _digest(values: Iterable[Any]) -> bytes:
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(pickle.dumps(value))
+    return digest.digest()
+
+
+def _objective_digest(model: Any) -> bytes:
+    leaves = *model.objective.parameters(), *model.objective.constants()
+    return _digest(leaf.value for leaf in leaves)
+
+
+def _bounds_digest(model: Any) -> bytes:
+    """Return a digest of the arrays in `Variable(bounds=...)`, to which CVXPY clips an answer."""
+    bounds = (bound for variable in model.variables() for bound in variable.bounds or ())
+    return _digest(bound for bound in bounds if isinstance(bound, np.ndarray))
+
+
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class CvxpyCase(Case):
     """A case that was made from a CVXPY model, and can give it the answer."""
 
-    _source: tuple[Any, Any, Any, Splitting] = field(repr=False)
+    _source: _Source = field(repr=False)
 
-    def __init__(self, *, _source: tuple[Any, Any, Any, Splitting], **parts: Any) -> None:
+    def __init__(self, *, _source: _Source, **parts: Any) -> None:
         super().__init__(**parts)
         vars(self)["_source"] = _source
 
@@ -31,16 +65,18 @@ class CvxpyCase(Case):
 
         The value is in the model's own sense. The status is "optimal" only if the run converged,
         "infeasible" or "unbounded" as it found, and otherwise "user_limit", of which CVXPY warns.
+        All are those of the model as it was converted, even if its data have changed since.
         """
         if not isinstance(result, Result):
             advice = "pass its .run" if hasattr(result, "run") else "pass what solve returned"
             raise wrong_type("result", result, "a Result", advice)
-        if (sizes := (len(result.x), len(result.y), len(result.z))) != self.problem.sizes:
+        self._check_belongs(result)
+        model, chain, inverse_data, splitting, objective_digest, bounds_digest = self._source
+        if _bounds_digest(model) != bounds_digest:
             raise InputError(
-                f"the result is of another problem: its x, y and z have the lengths {sizes}, "
-                f"not {self.problem.sizes}"
+                "the bounds of a variable were changed in place after from_cvxpy; convert the "
+                "model again"
             )
-        model, chain, inverse_data, splitting = self._source
         # The last z of a run that found no solution is not a certificate in CVXPY's sense.
         has_point = result.status not in ("infeasible", "unbounded")
         answer = SimpleNamespace(
@@ -52,9 +88,25 @@ class CvxpyCase(Case):
             solve_time=None,
         )
         model.unpack_results(answer, chain, inverse_data)
-        # CVXPY evaluates the objective, whose domain the point may miss by the tolerance.
-        value = float(model.value)
-        return value if math.isfinite(value) else float(model.solution.opt_val)
+        # CVXPY evaluates the objective with its present data, at a point that may miss its domain
+        # by the tolerance. The run's own value depends on neither.
+        if _objective_digest(model) != objective_digest or not math.isfinite(model.value):
+            model._value = model.solution.opt_val  # noqa: SLF001
+        return float(model.value)
+
+    def _check_belongs(self, result: Result) -> None:
+        if (sizes := (len(result.x), len(result.y), len(result.z))) != self.problem.sizes:
+            raise InputError(
+                f"the result is of another problem: its x, y and z have the lengths {sizes}, "
+                f"not {self.problem.sizes}"
+            )
+        with np.errstate(all="ignore"):
+            here, there = float(self.problem.objective(result.x, result.y)), float(result.objective)
+        if math.isfinite(there) and not math.isclose(here, there):
+            raise InputError(
+                f"the result is of another problem: its objective is {there:.10g}, but this "
+                f"case's is {here:.10g} at its point. Unpack it with the case that was solved"
+            )
 
 
 class CvxpyMaximisation(CvxpyCase, Maximisation):
@@ -72,8 +124,10 @@ def from_cvxpy(problem: Any) -> CvxpyCase:
     except ImportError:
         raise InputError('from_cvxpy needs CVXPY: pip install "ipadmm[cvxpy]"') from None
     _check(problem, cvxpy)
+    # A model caches its conic form: that may be older than its arrays, and a later solve reuses it.
+    twin = cvxpy.Problem(problem.objective, problem.constraints)
     try:
-        data, chain, inverse_data = problem.get_problem_data(cvxpy.CLARABEL, solver_opts={})
+        data, chain, inverse_data = twin.get_problem_data(cvxpy.CLARABEL, solver_opts={})
     except (cvxpy.SolverError, cvxpy.error.ParameterError, ValueError) as error:
         raise InputError(f"CVXPY cannot put the model in conic form: {error}") from None
     dims = data["dims"]
@@ -87,7 +141,8 @@ def from_cvxpy(problem: Any) -> CvxpyCase:
     offset = float(inverse_data[-1]["offset"])
     splitting = split(data.get("P"), data["c"], offset, data["A"], data["b"], cones)
     kind = CvxpyMaximisation if isinstance(problem.objective, cvxpy.Maximize) else CvxpyCase
-    source = problem, chain, inverse_data, splitting
+    digests = _objective_digest(problem), _bounds_digest(problem)
+    source = _Source(problem, chain, inverse_data, splitting, *digests)
     return kind(
         name="CVXPY model", problem=splitting.problem, method=splitting.method, _source=source
     )
