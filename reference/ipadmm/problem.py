@@ -26,6 +26,14 @@ from ipadmm.linalg.arrays import (
 )
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
+from ipadmm.linalg.shapes import (
+    Shapes,
+    agreeing,
+    array_shapes,
+    is_entrywise,
+    operator_shapes,
+    owned,
+)
 from ipadmm.linalg.sparse_matrix import SparseMatrix
 
 
@@ -171,6 +179,30 @@ class Problem:
         self.x_block = Block.of(self.p, self.f, self.A, "A")
         self.y_block = Block.of(self.q, self.g, self.B, "B")
 
+        self._shapes = {"z": array_shapes(c=c)}
+        for variable, keys, name, given in ("x", "pf", "A", A), ("y", "qg", "B", B):
+            size = getattr(self, name).shape[1]
+            shapes = (owned(key, getattr(self, key).stated_shapes(size)) for key in keys)
+            self._shapes[variable] = sum(shapes, ()) + operator_shapes(name, given, "dims")
+            self._shapes["z"] += operator_shapes(name, given, "dimsd")
+        self.check_shapes()
+
+    def check_shapes(self, **more: Shapes) -> None:
+        """Raise InputError if two shapes of x, of y or of z contradict each other.
+
+        `more` has further shapes of any of the three. z has the shape of the constraints, and so
+        has a variable whose matrix is diagonal.
+        """
+        shapes = {key: agreeing(own + more.get(key, ())) for key, own in self._shapes.items()}
+        if sum(1 for stated in shapes.values() if stated) < 2:
+            return
+        linked, names = shapes["z"], []
+        for variable, name in ("x", "A"), ("y", "B"):
+            if shapes[variable] and is_entrywise(getattr(self, name)):
+                linked += shapes[variable]
+                names.append(name)
+        agreeing(linked, f", and the constraint acts entry by entry through {' and '.join(names)}")
+
     @property
     def sizes(self) -> tuple[int, int, int]:
         """The lengths of x, y and z."""
@@ -178,6 +210,8 @@ class Problem:
 
     def objective(self, x: Vector, y: Vector) -> float:
         """p(x) + f(x) + q(y) + g(y)."""
+        if np.ndim(x) > 1 or np.ndim(y) > 1:
+            self.check_shapes(x=array_shapes(x=x), y=array_shapes(y=y))
         x, y = np.ravel(x), np.ravel(y)
         return self.x_block.value(x) + self.y_block.value(y)
 

@@ -7,9 +7,10 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from ipadmm.errors import InputError, unknown, wrong_type
-from ipadmm.linalg.arrays import Vector, as_flat, check_same_shape, common_size, length
+from ipadmm.linalg.arrays import Vector, as_flat, common_size, length
 from ipadmm.linalg.brief import Brief
 from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
+from ipadmm.linalg.shapes import stated
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 
@@ -81,9 +82,9 @@ def initial_state(problem: Problem, x: Any = None, y: Any = None, z: Any = None)
         np.zeros(m) if z is None else _filled(z, "z", m),
         stated="".join(key for key, part in zip("xyz", (x, y, z), strict=True) if part is not None),
     )
-    for name, owner, given in ("x", "p", x), ("y", "q", y):
-        if shape := getattr(getattr(problem, owner), "shape", None):
-            check_same_shape(**{f"the starting {name}": given, owner: np.broadcast_to(0, shape)})
+    parts = {"x": x, "y": y, "z": z}
+    problem.check_shapes(**{k: stated(f"the starting {k}", np.shape(v)) for k, v in parts.items()})
+    for name, owner in ("x", "p"), ("y", "q"):
         if not getattr(problem, owner).value(getattr(start, name)) < np.inf:
             raise InputError(f"the starting {name} is outside the domain of {owner}")
     return start

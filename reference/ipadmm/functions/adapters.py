@@ -1,14 +1,16 @@
 """Functions from other libraries."""
 
-import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ipadmm.errors import InputError
 from ipadmm.functions.nonsmooth import Nonsmooth, checked_output, require_instance
-from ipadmm.functions.sets import indicator
-from ipadmm.linalg.arrays import Vector, norm
+from ipadmm.functions.pyproximal_rules import Point, check_operator, shapes_of, value_at
+from ipadmm.linalg.arrays import EPS, Vector, norm
+from ipadmm.linalg.shapes import agreeing
 
 
 class PyProximal(Nonsmooth):
@@ -18,19 +20,30 @@ class PyProximal(Nonsmooth):
         require_instance(operator, "operator")
         if not (callable(operator) and callable(getattr(operator, "prox", None))):
             raise InputError(f"a {type(operator).__name__} is not a PyProximal operator")
-        self.operator = operator
+        check_operator(operator)
+        self.operator, self._shapes = operator, agreeing(shapes_of(operator))
 
     def value(self, x: Vector) -> float:
-        value = self.operator(_doubles(x))
-        if not isinstance(value, bool | np.bool_):
-            return float(value)
-        # An indicator says True or False, and may say False of its own rounded projection.
-        if value:
-            return 0.0
-        return indicator(x, norm(self.prox(x, 1.0) - x), norm(x)) if norm(x) else math.inf
+        with self._explained(x):
+            return value_at(self.operator, Point(_doubles(x), norm(x)))
 
     def prox(self, x: Vector, step: Any) -> Vector:
-        return checked_output(self.operator.prox(_doubles(x), float(step)), x, "prox")
+        with self._explained(x):
+            image = self.operator.prox(_doubles(x), float(step))
+        # A prox by Fourier transforms returns complex numbers, which are real but for rounding.
+        if np.iscomplexobj(image) and np.linalg.norm(image.imag) > EPS**0.5 * np.linalg.norm(image):
+            raise InputError(f"the prox of {self!r} is complex; only real data is supported")
+        return checked_output(np.real(image), x, "prox")
+
+    @contextmanager
+    def _explained(self, x: Vector) -> Iterator[None]:
+        """Turn the library's complaint about a size or a missing method into an InputError."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, NotImplementedError) as error:
+            raise InputError(f"{self!r} fails on a vector of length {len(x)}: {error}") from error
 
     def _times(self, factor: float) -> Any:
         return self._wrapped(factor)

@@ -22,7 +22,6 @@ from ipadmm.linalg.arrays import (
     as_matrix,
     as_nonnegative,
     as_positive,
-    check_same_shape,
     common_size,
     dot,
     length,
@@ -31,6 +30,7 @@ from ipadmm.linalg.arrays import (
     total,
 )
 from ipadmm.linalg.precision import DOUBLE, arithmetic_of
+from ipadmm.linalg.shapes import Shapes, agreeing, array_shapes, square
 
 _TINY = sys.float_info.min
 # A covariance that was kept in single precision, or printed with four digits, is this symmetric.
@@ -58,7 +58,7 @@ class Hinge(Nonsmooth):
     ) -> None:
         self.labels, self.weight = as_signs(labels), nonnegative_weights(weight, "weight")
         self.margin = as_flat(margin, "margin")
-        check_same_shape(labels=labels, weight=weight, margin=margin)
+        self._shapes = agreeing(array_shapes(labels=labels, weight=weight, margin=margin))
         data = {"labels": self.labels, "weight": self.weight, "margin": self.margin}
         self.size = common_size("the length", {key: length(v) for key, v in data.items()})
 
@@ -90,7 +90,7 @@ class SeparableHuber(Nonsmooth):
             )
         self.H, self.d = factor, as_flat(d, "d")
         self.weight, self.delta = as_nonnegative(weight, "weight"), as_positive(delta, "delta")
-        self.size = length(self.d)
+        self.size, self._shapes = length(self.d), array_shapes(d=d)
 
     def typical(self, size: int) -> tuple[Vector, Vector] | None:
         if not self.H:
@@ -152,7 +152,7 @@ class Poisson(Nonsmooth):
 
     def __init__(self, d: ArrayLike, weight: ArrayLike = 1.0) -> None:
         self.d, self.weight = nonnegative_weights(d, "d"), nonnegative_weights(weight, "weight")
-        check_same_shape(d=d, weight=weight)
+        self._shapes = agreeing(array_shapes(d=d, weight=weight))
         self.size = common_size("the length", {"d": length(self.d), "weight": length(self.weight)})
 
     def typical(self, size: int) -> tuple[Vector, Vector]:
@@ -194,6 +194,9 @@ class LogDet(Nonsmooth):
     def check_size(self, size: int) -> None:
         if math.isqrt(size) ** 2 != size:
             raise InputError(f"log det needs the n² entries of a matrix, not {size}")
+
+    def stated_shapes(self, size: int | None) -> Shapes:
+        return square(size)
 
     @cached_property
     def _dense(self) -> Vector:

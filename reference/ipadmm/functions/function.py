@@ -9,6 +9,7 @@ import numpy as np
 from ipadmm.errors import InputError
 from ipadmm.linalg.arrays import as_nonnegative, as_positive
 from ipadmm.linalg.brief import call
+from ipadmm.linalg.shapes import Shapes
 
 
 class Function(ABC):
@@ -16,6 +17,9 @@ class Function(ABC):
 
     proportional: ClassVar[tuple[str, ...]] = ("weight",)
     """The parameters that a multiple multiplies. An indicator has none of them."""
+
+    _shapes: Shapes = ()
+    """The shapes that its arguments gave its variable, before they were flattened."""
 
     # Makes `numpy_scalar * function` defer to __rmul__.
     __array_ufunc__ = None
@@ -29,6 +33,10 @@ class Function(ABC):
             for key, value in given.items()
             if not (value is None or _is_number(value, parameters[key].default))
         }
+
+    def stated_shapes(self, size: int | None) -> Shapes:
+        """Return the shapes that it states for a variable of this length."""
+        return self._shapes
 
     def _argument_named(self, key: str) -> Any:
         return getattr(self, key)
@@ -62,7 +70,9 @@ class Function(ABC):
         """The multiple as a function of the same class, of which the checker knows as much."""
         keys = [key for key in inspect.signature(type(self)).parameters if key in self.proportional]
         changed = {key: factor * getattr(self, key) for key in keys}
-        return type(self)(**self.arguments() | changed) if changed else self
+        multiple = type(self)(**self.arguments() | changed) if changed else self
+        multiple._shapes = self._shapes  # noqa: SLF001
+        return multiple
 
     @abstractmethod
     def _wrapped(self, factor: float) -> Any:

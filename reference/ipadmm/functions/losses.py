@@ -31,10 +31,13 @@ from ipadmm.linalg.arrays import (
 )
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
+from ipadmm.linalg.shapes import argument_shapes, array_shapes
 
 
 class Loss(Smooth):
     low, high = Fraction(0), Fraction(1)
+    _data_name = "d"
+    """The argument that has a number for each row of H."""
 
     def __init__(
         self,
@@ -47,16 +50,18 @@ class Loss(Smooth):
     ) -> None:
         self.H, self.d = as_matrix(H, "H"), as_flat(d, "d")
         self.weight = as_nonnegative(weight, "weight")
+        data = {self._data_name: length(self.d)}
         if isinstance(self.H, float):
-            sizes = {"d": length(self.d)}
+            sizes = data
         elif 0 in self.H.shape:
             raise InputError(f"H is empty: its shape is {self.H.shape}")
         else:
-            common_size("the number of rows", {"H": self.H.shape[0], "d": length(self.d)})
+            common_size("the number of rows", {"H": self.H.shape[0]} | data)
             sizes = {"H": self.H.shape[1]}
         self._gram = SelfAdjoint.gram(self.H, "H")
         gram = self.weight * self._gram
-        self._declare((self.low * gram, self.high * gram), minorant, majorant, sizes)
+        shapes = argument_shapes("H", H, self.H, array_shapes(**{self._data_name: d}))
+        self._declare((self.low * gram, self.high * gram), minorant, majorant, sizes, shapes)
 
     def _reweigh(self, factor: float) -> Fraction:
         before, self.weight = self.weight, as_nonnegative(factor * self.weight, "weight")
@@ -154,7 +159,9 @@ class Huber(Loss):
             raise InputError(
                 "a subclass of Huber may be another function, so it needs its own prox"
             )
-        return SeparableHuber(self.H, self.d, self.weight, delta=self.delta)
+        twin = SeparableHuber(self.H, self.d, self.weight, delta=self.delta)
+        twin._shapes = self._shapes  # noqa: SLF001
+        return twin
 
     def _phi(self, t: Vector) -> float:
         slopes = self._slopes(t)
@@ -174,6 +181,7 @@ class Logistic(Loss):
     """
 
     high = Fraction(1, 4)
+    _data_name = "labels"
 
     def __init__(
         self,
@@ -185,12 +193,8 @@ class Logistic(Loss):
         majorant: "MatrixLike | None" = None,
     ) -> None:
         self.labels = as_signs(labels)
-        H = as_matrix(H, "H")
-        if not isinstance(H, float):
-            common_size("the number of rows", {"H": H.shape[0], "labels": length(self.labels)})
-        super().__init__(
-            H, np.zeros_like(self.labels), weight, minorant=minorant, majorant=majorant
-        )
+        zeros = np.zeros(np.shape(labels))
+        super().__init__(H, zeros, weight, minorant=minorant, majorant=majorant)
 
     def _phi(self, t: Vector) -> float:
         arithmetic = arithmetic_of(t)

@@ -19,13 +19,13 @@ from ipadmm.linalg.arrays import (
     Vector,
     as_counts,
     as_flat,
-    check_same_shape,
     common_size,
     length,
     total,
 )
 from ipadmm.linalg.brief import brief
 from ipadmm.linalg.precision import arithmetic_of
+from ipadmm.linalg.shapes import Shapes, agreeing, array_shapes, owned
 
 LinearMap = Callable[[Vector], Vector]
 
@@ -106,7 +106,7 @@ class L1(Nonsmooth):
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = nonnegative_weights(weight, "weight")
-        self.size = length(self.weight)
+        self.size, self._shapes = length(self.weight), array_shapes(weight=weight)
 
     def value(self, x: Vector) -> float:
         return total(abs(x) * self.weight)
@@ -123,7 +123,7 @@ class ElasticNet(Nonsmooth):
 
     def __init__(self, l1: ArrayLike = 1.0, l2: ArrayLike = 1.0) -> None:
         self.l1, self.l2 = nonnegative_weights(l1, "l1"), nonnegative_weights(l2, "l2")
-        check_same_shape(l1=l1, l2=l2)
+        self._shapes = agreeing(array_shapes(l1=l1, l2=l2))
         self.size = common_size("the length", {"l1": length(self.l1), "l2": length(self.l2)})
 
     def value(self, x: Vector) -> float:
@@ -142,7 +142,7 @@ class Box(Nonsmooth):
     def __init__(self, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> None:
         self.lower = as_flat(lower, "lower", infinite=True)
         self.upper = as_flat(upper, "upper", infinite=True)
-        check_same_shape(lower=lower, upper=upper)
+        self._shapes = agreeing(array_shapes(lower=lower, upper=upper))
         sizes = {"lower": length(self.lower), "upper": length(self.upper)}
         self.size = common_size("the length", sizes)
         low, high = np.broadcast_arrays(np.atleast_1d(self.lower), self.upper)
@@ -200,6 +200,9 @@ class Multiple(Nonsmooth):
 
     def check_size(self, size: int) -> None:
         self.function.check_size(size)
+
+    def stated_shapes(self, size: int | None) -> Shapes:
+        return self.function.stated_shapes(size)
 
     def offset(self, size: int) -> float:
         return self.function.offset(size)
@@ -274,6 +277,14 @@ class SeparableSum(Nonsmooth):
         self.spans = [slice(*ends) for ends in pairwise(np.cumsum([0, *self.sizes]))]
         self.size = sum(self.sizes)
         self.separable = all(part.separable for part in self.parts)
+
+    def stated_shapes(self, size: int | None) -> Shapes:
+        blocks = enumerate(zip(self.parts, self.sizes, self.spans, strict=True), start=1)
+        return tuple(
+            shape
+            for i, (part, n, span) in blocks
+            for shape in owned(f"block {i}", part.stated_shapes(n), int(span.start))
+        )
 
     def _times(self, factor: float) -> Any:
         return SeparableSum([factor * part for part in self.parts], self.sizes)

@@ -19,6 +19,7 @@ from ipadmm.linalg.arrays import (
     total,
 )
 from ipadmm.linalg.precision import arithmetic_of
+from ipadmm.linalg.shapes import array_shapes, stated
 
 
 def _shrinkage(lengths: Vector, thresholds: Vector) -> Vector:
@@ -52,6 +53,7 @@ class GroupL1(Nonsmooth):
             "the number of groups", {"groups": len(distinct), "weight": length(self.weight)}
         )
         self.size, self._count = len(labels), len(distinct)
+        self._shapes = array_shapes(groups=groups)
 
     def _lengths(self, x: Vector) -> Vector:
         squares = np.zeros(self._count, dtype=x.dtype)
@@ -75,6 +77,7 @@ class NuclearNorm(Nonsmooth):
             raise InputError(f"shape must be two numbers, not {list(self.shape)}")
         self.weight = as_nonnegative(weight, "weight")
         self.size = self.shape[0] * self.shape[1]
+        self._shapes = stated("", self.shape, is_unfolding=True)
 
     def value(self, x: Vector) -> float:
         return total(arithmetic_of(x).svd(x.reshape(self.shape))[1]) * self.weight

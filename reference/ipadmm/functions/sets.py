@@ -28,6 +28,7 @@ from ipadmm.linalg.arrays import (
 from ipadmm.linalg.factorisation import factorise, in_any_precision
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import DOUBLE, arithmetic_of
+from ipadmm.linalg.shapes import Shapes, argument_shapes, array_shapes, square
 
 _DENSE_ENTRIES = 250_000
 
@@ -42,7 +43,7 @@ class L2Ball(Nonsmooth):
 
     def __init__(self, radius: float = 1.0, centre: ArrayLike = 0.0) -> None:
         self.radius, self.centre = as_nonnegative(radius, "radius"), as_flat(centre, "centre")
-        self.size = length(self.centre)
+        self.size, self._shapes = length(self.centre), array_shapes(centre=centre)
 
     def offset(self, size: int) -> float:
         return norm(np.broadcast_to(self.centre, size))
@@ -105,9 +106,10 @@ class AffineSet(Nonsmooth):
         if 0 in self.C.shape:
             raise InputError(f"C is empty: its shape is {self.C.shape}")
         rows, self.size = self.C.shape
-        d = as_flat(d, "d")
-        common_size("the number of equations", {"C's rows": rows, "d": length(d)})
-        self.d = np.broadcast_to(d, rows)
+        right_side = as_flat(d, "d")
+        common_size("the number of equations", {"C's rows": rows, "d": length(right_side)})
+        self.d = np.broadcast_to(right_side, rows)
+        self._shapes = argument_shapes("C", C, self.C, array_shapes(d=d))
         transposed: Any = self.C.T
         normal = SelfAdjoint.gram(transposed, "Cᵀ")
         self._lengths = np.sqrt(np.where(normal.diagonal() > 0, normal.diagonal(), 1.0))
@@ -165,6 +167,9 @@ class PSDCone(Nonsmooth):
     def check_size(self, size: int) -> None:
         if math.isqrt(size) ** 2 != size:
             raise InputError(f"the PSD cone needs the n² entries of a matrix, not {size}")
+
+    def stated_shapes(self, size: int | None) -> Shapes:
+        return square(size)
 
     def value(self, x: Vector) -> float:
         X = x.reshape(math.isqrt(len(x)), -1)

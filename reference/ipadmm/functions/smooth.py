@@ -28,6 +28,7 @@ from ipadmm.linalg.arrays import (
 )
 from ipadmm.linalg.brief import brief, call
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.shapes import Shapes, agreeing, array_shapes, operator_shapes, owned
 
 ZERO = SelfAdjoint({}, None)
 Bounds = tuple[SelfAdjoint, SelfAdjoint]
@@ -117,6 +118,7 @@ class Smooth(Function):
         minorant: "MatrixLike | None",
         majorant: "MatrixLike | None",
         sizes: dict[str, int | None],
+        shapes: Shapes = (),
     ) -> None:
         self.known_bounds = known
         lower, self.minorant = _kept(minorant, "minorant", known[0])
@@ -124,6 +126,9 @@ class Smooth(Function):
         self._given = {"minorant": lower, "majorant": upper}
         declared = {"minorant": self.minorant.size, "majorant": self.majorant.size}
         self.size = common_size("the length of the variable", sizes | declared)
+        for name, bound in ("minorant", minorant), ("majorant", majorant):
+            shapes += operator_shapes(name, bound, "dims", "dimsd")
+        self._shapes = agreeing(shapes)
 
 
 def _kept(value: Any, name: str, default: SelfAdjoint) -> tuple[Any, SelfAdjoint]:
@@ -174,10 +179,13 @@ class Quadratic(Smooth):
         if not (factor is None or Q is None):
             raise InputError("give Q or its factor, not both")
         F = None if factor is None else as_matrix(factor, "factor")
+        shapes = operator_shapes("Q", Q, "dims", "dimsd") + operator_shapes(
+            "factor", factor, "dims"
+        )
         Q, self.Q = _kept(Q, "Q", ZERO if F is None else SelfAdjoint.gram(F, "F"))
         self.b, self.constant = as_flat(b, "b"), as_number(constant, "constant")
         sizes = {"Q" if F is None else "factor": self.Q.size, "b": length(self.b)}
-        self._declare((self.Q, self.Q), minorant, majorant, sizes)
+        self._declare((self.Q, self.Q), minorant, majorant, sizes, shapes + array_shapes(b=b))
         self._given |= {"Q": Q, "factor": F}
 
     def _reweigh(self, factor: float) -> Fraction:
@@ -236,7 +244,7 @@ class SmoothMultiple(Smooth):
 
     def __init__(self, function: Smooth, factor: float) -> None:
         self.function, self.factor, self.size = function, factor, function.size
-        self.multiple_of = function, factor
+        self.multiple_of, self._shapes = (function, factor), function.stated_shapes(self.size)
         self.minorant, self.majorant = factor * function.minorant, factor * function.majorant
         known = function.known_bounds
         self.known_bounds = known and (factor * known[0], factor * known[1])
@@ -281,6 +289,10 @@ class Sum(Smooth):
         terms = self.terms = [as_smooth(f, f"term {i + 1}") for i, f in enumerate(functions)]
         sizes = {f"term {i}": term.size for i, term in enumerate(terms, start=1)}
         self.size = common_size("the length of the variable", sizes)
+        shapes = (
+            owned(name, t.stated_shapes(self.size)) for name, t in zip(sizes, terms, strict=True)
+        )
+        self._shapes = agreeing(sum(shapes, ()))
         self.minorant = sum((t.minorant for t in terms), ZERO)
         self.majorant = sum((t.majorant for t in terms), ZERO)
         known = [term.known_bounds for term in terms if term.known_bounds is not None]

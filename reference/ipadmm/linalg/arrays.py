@@ -112,14 +112,6 @@ def as_flat(value: Any, name: str, *, infinite: bool = False) -> Vector:
     return flat
 
 
-def check_same_shape(**data: Any) -> None:
-    """Row by row, a matrix and its transpose have one length, but their entries do not pair up."""
-    shapes = {name: tuple(n for n in np.shape(value) if n != 1) for name, value in data.items()}
-    matrices = {name: shape for name, shape in shapes.items() if len(shape) > 1}
-    if len(set(matrices.values())) > 1:
-        raise InputError(", but ".join(f"{k} has shape {shape}" for k, shape in matrices.items()))
-
-
 def length(vector: Vector) -> int | None:
     """The length of a vector, or None for a number, which fits any length."""
     return len(vector) if vector.ndim else None
