@@ -24,6 +24,14 @@ def number(value: Any, digits: int = 6) -> str:
     return "" if value is None or math.isnan(value) else f"{float(value):.{digits}g}"
 
 
+def unrounded(value: float) -> str:
+    """Return the shortest decimal that reads back as this double, as a case file would give it.
+
+    A verdict at τ = 1.99999999999 must not be shown as one at τ = 2.
+    """
+    return repr(float(value)).removesuffix(".0")
+
+
 def sigma(value: Any) -> str:
     return number(value) if isinstance(value, float) else "one for each row"
 
@@ -73,8 +81,8 @@ def settings(record: Record) -> list[tuple[str, str]]:
     method, spectra, chosen = record["method"], record["spectra"], record["checked_with"]
     lines = [
         ("Sizes", ", ".join(f"{key}: {size}" for key, size in record["sizes"].items())),
-        ("σ, τ", f"{sigma(method['sigma'])}, {number(method['tau'], 10)}"),
-        *([("Relaxation", number(method["relaxation"], 10))] if "relaxation" in method else []),
+        ("σ, τ", f"{sigma(method['sigma'])}, {unrounded(method['tau'])}"),
+        *([("Relaxation", unrounded(method["relaxation"]))] if "relaxation" in method else []),
         *([("Order", "y, then x")] if "order" in method else []),
         ("S", _term(method["S"], spectra["S"], "Σ̂f - σAᵀA")),
         ("T", _term(method["T"], spectra["T"], "Σ̂g - σBᵀB")),

@@ -176,7 +176,7 @@ def test_a_file_is_verified_with_no_sdp_solver(tmp_path):
 @pytest.mark.parametrize(
     "changes",
     [{"tau": 1.75}, {"tau": "1e9"}, {"tau": "1/0"}, {"S": ["0"]}, {"history": 99}, {"more": 1},
-     {"history": "3"}, {"matrices": {"S": [1]}}, {"descent": []}, {"one_block": 0}],
+     {"history": "3.5"}, {"matrices": {"S": [1]}}, {"descent": []}, {"one_block": 0}],
     ids=str,
 )  # fmt: skip
 def test_malformed_files(tmp_path, changes):

@@ -10,6 +10,7 @@ from numbers import Rational
 from typing import Any
 
 from ipadmm.errors import InputError
+from ipadmm.files.reading import shown
 from ipadmm.linalg.arrays import as_count, as_number
 from ipadmm.run.display import Tabular
 from ipadmm.run.progress import phase
@@ -17,7 +18,13 @@ from ipadmm_checks.findings import Verdict
 from ipadmm_checks.proofs.counterexample import Counterexample
 from ipadmm_checks.proofs.cycles import cycle
 from ipadmm_checks.proofs.premises import ProblemClass
-from ipadmm_checks.proofs.proof_file import LONGEST_HISTORY, as_rational
+from ipadmm_checks.proofs.proof_file import (
+    LONGEST_HISTORY,
+    as_rational,
+    class_numbers,
+    proof_numbers,
+)
+from ipadmm_checks.proofs.rationals import check_digits, exact_text
 from ipadmm_checks.proofs.scalars import scalar_counterexample
 from ipadmm_checks.proofs.search import find_proof
 from ipadmm_checks.proofs.verifier import Proof
@@ -67,9 +74,12 @@ def prove(
     problems = ProblemClass(tau, omega, _pair(S, "S"), _pair(T, "T"), bool(one_block))
     if one_block and any(problems.T):
         raise InputError("with one block there is no T")
+    check_digits(class_numbers(problems), "tau, the relaxation, S and T")
     with phase("Proving", show=progress):
         found, words = decided(problems, int(history)), described(problems)
     if isinstance(found, Proof):
+        # A proof that no file can carry would be refused when it is verified.
+        check_digits(proof_numbers(found), "the proof for so long a class")
         how = f"by a Lyapunov function of {found.history} iterates, tested in rationals"
         return Decision("holds", f"Proved: the method converges {words}, {how}.", problems, found)
     if found:
@@ -102,21 +112,22 @@ def _decided(problems: ProblemClass, history: int) -> Proof | Counterexample | N
 
 
 def described(problems: ProblemClass) -> str:
-    """The class in words."""
-    parts = [f"tau = {_decimal(problems.tau)}"]
-    parts += [f"relaxation = {_decimal(problems.relaxation)}"] * (problems.relaxation != 1)
+    """Return the class in words, with its exact numbers."""
+    parts = [f"tau = {exact_text(problems.tau)}"]
+    if problems.relaxation != 1:
+        parts.append(f"relaxation = {exact_text(problems.relaxation)}")
     for (_, smooth, name), matrix in zip(problems.blocks.values(), "AB", strict=False):
         operators = f"Σ̂{smooth}", f"σ{matrix}ᵀ{matrix}"
         pairs = zip(getattr(problems, name), operators, strict=True)
-        parts.append(name + "".join(f" + {_decimal(v)}{M}" for v, M in pairs if v) + " ⪰ 0")
+        parts.append(name + "".join(f" + {_coefficient(v)}{M}" for v, M in pairs if v) + " ⪰ 0")
     kind = "one-block problem" if problems.one_block else "problem"
     return f"on every convex {kind} with a KKT point, definite subproblems, {', '.join(parts)}"
 
 
-def _decimal(value: Fraction) -> str:
-    """Exactly, or as the double that it is."""
-    short = repr(float(value)).removesuffix(".0")
-    return short if value in (Fraction(short), Fraction(float(value))) else str(value)
+def _coefficient(value: Fraction) -> str:
+    """Return the value as a factor: a fraction is in brackets, and so is a negative number."""
+    text = exact_text(value)
+    return f"({text})" if "/" in text or value < 0 else text
 
 
 def _number(value: Any, name: str) -> Fraction:
@@ -127,7 +138,8 @@ def _number(value: Any, name: str) -> Fraction:
     else:
         number = Fraction(repr(as_number(value, name)))
     if not (number == 0 or 1 / _LARGEST**4 <= number <= _LARGEST):
-        raise InputError(f"{name} must be 0, or between 1e-12 and {_LARGEST}, but is {value}")
+        given = shown(exact_text(number) if isinstance(value, Rational) else str(value))
+        raise InputError(f"{name} must be 0, or between 1e-12 and {_LARGEST}, but is {given}")
     return number
 
 

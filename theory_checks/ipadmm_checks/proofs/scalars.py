@@ -87,6 +87,6 @@ def scalar_counterexample(problems: ProblemClass) -> Counterexample | None:
                     table[keys[1]] = {"kind": "quadratic", "Q": block.curvature}
             table["method"] = method_table(problems, f.term, g.term if g else 0.0)
             table["start"] = {k: v for k, v in zip("xyz", start, strict=True) if g or k != "y"}
-            words = f"each step multiplies a part of the iterate by {factor((f, g)):.10g}"
+            words = "each step multiplies a part of the iterate by -1 or less"
             return Counterexample(f"a problem in scalars, on which {words}", table)
     return None

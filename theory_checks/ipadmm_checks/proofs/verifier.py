@@ -1,10 +1,12 @@
 """Test a proof, in rationals. Nothing here searches, and nothing is taken from a search."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from flint import fmpq, fmpq_mat
 
+from ipadmm.files.reading import shown
 from ipadmm_checks.proofs.premises import Form, ProblemClass, Window, rational
 
 
@@ -40,7 +42,7 @@ def flaw(proof: Proof) -> str | None:
     known = {f"{name} {k}": (name, k) for _, form in short.premises() for name, k in form.values}
     for name, weight in proof.values.items():
         if name not in known:
-            return f'V has the value "{name}", which is not one of its iterates\''
+            return f'V has the value "{shown(name)}", which is not one of its iterates\''
         V.values[known[name]] = rational(weight)
 
     # V_k - V_(k+1). It is made first, since each test subtracts its premises in place.
@@ -62,7 +64,7 @@ def _unless_definite(
     premises = dict(window.premises())
     for key, weight in weights.items():
         if key not in premises:
-            return f'"{key}" is not a premise of this class'
+            return f'"{shown(key)}" is not a premise of this class'
         if weight < 0:
             return f'the premise "{key}" has a negative multiplier'
         form.add(-rational(weight), premises[key])
@@ -80,6 +82,6 @@ def _unless_definite(
     return None
 
 
-def _leading_minors(matrix: fmpq_mat) -> list[fmpq]:
+def _leading_minors(matrix: fmpq_mat) -> Iterator[fmpq]:
     rows = matrix.tolist()
-    return [fmpq_mat([row[:k] for row in rows[:k]]).det() for k in range(1, len(rows) + 1)]
+    return (fmpq_mat([row[:k] for row in rows[:k]]).det() for k in range(1, len(rows) + 1))
