@@ -35,6 +35,9 @@ Case = Annotated[str, Argument(metavar="CASE", help=_CASE_HELP, show_default=Fal
 Folder = Annotated[Path, _FOLDER]
 MaybeFolder = Annotated[Path | None, _FOLDER]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Force = Annotated[
+    bool, Option("--force", help="Replace files that ipadmm did not write. Never an input.")
+]
 Tol = Annotated[float, Option(help="Stop at this relative KKT residual.")]
 MaxIter = Annotated[int, Option(min=1, help="Stop after this many steps.")]
 Iterations = Annotated[
@@ -69,7 +72,7 @@ Precision = Annotated[
 ]
 
 # These do not change a result, and a page must not give away folders or addresses.
-_UNSHOWN = ("as_json", "whole", "output", "jobs", "scheduler")
+_UNSHOWN = ("as_json", "whole", "output", "force", "jobs", "scheduler")
 # The others count their jobs.
 _WITH_PHASES = ("solve", "check", "report", "compare", "audit", "prove")
 _FILES = ("case", "cases", "trace", "start")
@@ -92,11 +95,14 @@ def _running(
     context: typer.Context, as_json: bool, folder: Path | None = None, *, whole: bool = False
 ) -> Iterator["Output"]:
     with explained(as_json):
+        from ipadmm.files.inputs import protecting_inputs
         from ipadmm.run.progress import phase
         from ipadmm_reports.commands.common import Output
 
-        with phase(show=context.info_name in _WITH_PHASES and sys.stderr.isatty()):
-            yield Output(as_json, folder, tuple(_words(context)), whole)
+        force = context.params.get("force", False)
+        shows_phases = context.info_name in _WITH_PHASES and sys.stderr.isatty()
+        with protecting_inputs(), phase(show=shows_phases):
+            yield Output(as_json, folder, tuple(_words(context)), whole, force)
 
 
 def _version(asked: bool) -> None:
@@ -137,6 +143,7 @@ def solve(
     sigma: Sigma = None,
     tau: Tau = None,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Solve a problem."""
     from ipadmm_reports.commands.runs import Options, solve_case
@@ -185,6 +192,7 @@ def report(
     sigma: Sigma = None,
     tau: Tau = None,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Check, and write index.html and report.json."""
     from ipadmm_reports.commands.runs import Options, check_case
@@ -207,6 +215,7 @@ def compare(
     sigma: Sigma = None,
     tau: Tau = None,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Check several methods, and show them side by side."""
     from ipadmm_reports.commands.runs import Options, compare_cases
@@ -227,6 +236,7 @@ def stability_map(
     jobs: Jobs = 1,
     sigma: Sigma = None,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Map the certified and the convergent (tau, rho)."""
     from ipadmm_reports.commands.runs import Options, map_case
@@ -256,6 +266,7 @@ def audit(
     fit: Annotated[bool, Option("--fit", help="Find the method from the trace.")] = False,
     whole: All = False,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Judge another implementation's iterates."""
     from ipadmm_reports.commands.oracle import audit_trace
@@ -280,6 +291,7 @@ def suite(
     names: Names = None,
     version: Annotated[int, Option(help="Version 2 adds lassos, QPs and relaxation.")] = 1,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Export the conformance cases, or judge answers."""
     from ipadmm_reports.commands.oracle import run_suite
@@ -303,6 +315,7 @@ def falsify(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Search random instances for a violated claim."""
     from ipadmm_reports.commands.long_work import run_falsify
@@ -331,6 +344,7 @@ def paper(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Reproduce the paper's Tables 1 to 3.
 
@@ -362,6 +376,7 @@ def prove(
     paper: Annotated[bool, Option("--paper", help="Prove the paper's inequalities.")] = False,
     output: Folder = Path("ipadmm-prove"),
     as_json: Json = False,
+    force: Force = False,
 ) -> None:
     """Prove or refute convergence for every problem of a class."""
     from ipadmm_reports.commands.proofs import run_prove

@@ -27,13 +27,14 @@ def falsify(
     folder: Path | None = None,
     executor: Executor | None = None,
     awkward: bool = False,
+    force: bool = False,
 ) -> dict[str, Any]:
     """Check random instances up to the first that violates a claim, and shrink that one.
 
     With `drop`, each instance lacks that one hypothesis of Theorem 4.1(b). With `awkward`, the
     instances are badly scaled or ill-posed, and the search is for a verdict or a status that
     contradicts what is known of one; it then goes through them all. Finished batches are saved in
-    `folder`, and a later call takes them from there.
+    `folder`, and a later call takes them from there. `force` lets them replace other files.
     """
     if awkward and drop:
         raise InputError("give drop or awkward, not both")
@@ -44,7 +45,7 @@ def falsify(
         for first in range(0, total, _BATCH)
     ]
     summaries = []
-    with closing(results(pieces, folder, executor, "falsify")) as batches:
+    with closing(results(pieces, folder, executor, "falsify", force=force)) as batches:
         for summary in batches:
             summaries.append(summary)
             if summary["counterexample"] and not awkward:

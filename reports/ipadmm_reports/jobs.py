@@ -2,12 +2,10 @@
 
 import hashlib
 import json
-import multiprocessing
 import os
-import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager, nullcontext, suppress
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -17,9 +15,10 @@ from typing import Any
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
-from ipadmm.errors import InputError
-from ipadmm.files.writing import check_writable, replacing
+from ipadmm.files.folders import RECORD, OutputFolder, peek_json
+from ipadmm.files.writing import replacing
 from ipadmm_reports.console import Console
+from ipadmm_reports.standard_error import tell
 
 
 @dataclass(frozen=True)
@@ -53,22 +52,39 @@ def _compute(piece: Piece) -> Any:
         return json.loads(json.dumps(piece.function(*piece.arguments)))
 
 
-def _load(piece: Piece, folder: Path | None) -> list[Any]:
-    """The saved result in a list, which is empty if there is none or it is damaged."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        saved = json.loads(piece.path(folder).read_bytes()) if folder else {}
-        if saved["key"] == piece.key:
-            return [saved["result"]]
-    return []
+def _saved(pieces: Sequence[Piece], folder: Path, force: bool) -> dict[int, Any]:
+    """Return the results that are in the folder, by the piece's index, and test it for the rest.
+
+    A piece's file is its own record, as it holds the key that its name is made from. Another file
+    under such a name is refused, unless the folder has held our pieces before. Then it is most
+    likely a damaged piece, which must not stop the work.
+    """
+    saved, unreadable = {}, []
+    for i, piece in enumerate(pieces):
+        match peek_json(path := piece.path(folder)):
+            case {"key": piece.key, "result": result}:
+                saved[i] = result
+            case _ if os.path.lexists(path):
+                unreadable.append(path.name)
+    if not (folder / RECORD).exists():
+        OutputFolder(folder, unreadable, force=force).write({})
+        return saved
+    OutputFolder(folder, [], force=force)
+    for name in [] if force else unreadable:
+        tell("warning", f"{folder / name} is not a saved piece, and is left; --force replaces it")
+    return saved
 
 
 def results(
-    pieces: Sequence[Piece], folder: Path | None, executor: Executor | None, label: str
+    pieces: Sequence[Piece],
+    folder: Path | None,
+    executor: Executor | None,
+    label: str,
+    *,
+    force: bool = False,
 ) -> Generator[Any, None, None]:
     """Yield each piece's result, in order. Closing the generator cancels what has not begun."""
-    if folder and pieces:
-        check_writable(pieces[0].path(folder))
-    done = {i: saved[0] for i, piece in enumerate(pieces) if (saved := _load(piece, folder))}
+    done = _saved(pieces, folder, force) if folder else {}
     waiting = [i for i in range(len(pieces)) if i not in done]
     futures: dict[Future[Any], int] = {}
     if executor:
@@ -81,7 +97,7 @@ def results(
             for wanted in range(len(pieces)):
                 while wanted not in done:
                     i, done[i] = next(finished)
-                    if folder:
+                    if folder and (force or not os.path.lexists(pieces[i].path(folder))):
                         record = {"format": 1, "key": pieces[i].key, "result": done[i]}
                         with replacing(pieces[i].path(folder)) as stream:
                             stream.write(json.dumps(record).encode())
@@ -112,38 +128,3 @@ def _progress(label: str, done: int, total: int) -> Iterator[Callable[[], None]]
                 console.print(f"{label}: {done} of {total}", markup=False)
 
         yield advance
-
-
-def _end_with_parent() -> None:
-    """A killed parent would otherwise leave its workers waiting for ever."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def executor_for(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
-    if scheduler and jobs != 1:
-        raise InputError("give --jobs or --scheduler, not both")
-    if scheduler:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError('--scheduler needs Dask: install the extra "cluster"') from None
-        connect: Any = Client
-        try:
-            client = connect(scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler {scheduler}: {error}") from None
-        with client:
-            yield client.get_executor(pure=False)
-    elif jobs == 1:
-        yield None
-    else:
-        context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(jobs, context, initializer=_end_with_parent) as pool:
-            yield pool

@@ -4,29 +4,33 @@ import base64
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from ipadmm.files.writing import write_files
-from ipadmm_reports import phrases
+from ipadmm.files.folders import OutputFolder
+from ipadmm_reports import phrases, released
 from ipadmm_reports.figures.plot import Plot, Series
 from ipadmm_reports.prose import names, outline
 from ipadmm_reports.provenance import versions
 from ipadmm_reports.records import Record, to_json
 from ipadmm_reports.typeset import terms, typeset
 
-HELD_SERIES = "series-held.csv"
-_FIGURES = (
-    "residuals", "objective", "lyapunov", "proof", "nonergodic", "ergodic", "spectra", "intervals",
-    "errors", "stability", "ratios",
-)  # fmt: skip
-_OPTIONAL = (
-    HELD_SERIES,
-    *(f"figures/{name}.{kind}" for name in _FIGURES for kind in ("pdf", "png")),
-)
+_PICTURES = ("pdf", "png")
+
+
+def report_folder(
+    path: Path, figures: Iterable[str], others: Iterable[str] = (), *, force: bool
+) -> OutputFolder:
+    """Return the folder for a page that may have these figures and other files beside it.
+
+    It raises an InputError if a file is in the way, so call it before the work starts.
+    """
+    pictures = [f"figures/{name}.{kind}" for name in figures for kind in _PICTURES]
+    names = ["index.html", "report.json", *others, *pictures]
+    return OutputFolder(path, names, force=force, released=released.report_files)
 
 
 def _data_uri(plot: Plot) -> str:
@@ -69,7 +73,7 @@ def _csv(series: Series) -> str:
 
 
 def write_report(
-    folder: Path,
+    folder: OutputFolder,
     template: str,
     record: Record,
     plots: Sequence[Plot],
@@ -77,17 +81,13 @@ def write_report(
     others: Mapping[str, str] | None = None,
     **values: Any,
 ) -> Path:
-    """`series` and `others` are by file name. The result is the page's path."""
+    """Write a page and its files, and return its path. `series` and `others` are by file name."""
     texts = {
         "index.html": _render(template, record=record, plots=plots, **values),
         "report.json": to_json(record) + "\n",
         **(others or {}),
     } | {name: _csv(columns) for name, columns in series.items()}
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
-    files |= {f"figures/{p.name}.{kind}": p.render(kind) for p in plots for kind in ("pdf", "png")}
-    write_files(folder, files)
-    # What an earlier report left would pass for part of this one.
-    for name in _OPTIONAL:
-        if name not in files and (folder / name).is_file():
-            (folder / name).unlink()
-    return folder / "index.html"
+    files |= {f"figures/{p.name}.{kind}": p.render(kind) for p in plots for kind in _PICTURES}
+    folder.write(files)
+    return folder.path / "index.html"

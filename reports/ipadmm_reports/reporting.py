@@ -6,22 +6,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ipadmm import Case, InputError, Method, Problem
+from ipadmm import Case, Method, Problem
 from ipadmm.errors import as_words, wrong_type
-from ipadmm.files.writing import check_writable
+from ipadmm.files.folders import OutputFolder
+from ipadmm.files.inputs import SOURCE_FILES, protecting_inputs
 from ipadmm.run.progress import phase
 from ipadmm.state import Iterate, StartLike
 from ipadmm_checks import Verification, verify
 from ipadmm_checks.proofs.proof_file import to_json
 from ipadmm_reports import phrases, records
 from ipadmm_reports.figures.chart import separately
-from ipadmm_reports.figures.convergence import convergence_charts
+from ipadmm_reports.figures.convergence import CONVERGENCE_FIGURES, convergence_charts
 from ipadmm_reports.figures.settings import settings_plots
-from ipadmm_reports.page import HELD_SERIES, write_report
+from ipadmm_reports.page import report_folder, write_report
 from ipadmm_reports.prose import statement
 
 # A rate is fitted over a decade of steps, and the first ten or so say little.
 _TELLING_STEPS, _HELD_STEPS = 100, 250
+HELD_SERIES = "series-held.csv"
 
 
 def report(
@@ -39,14 +41,17 @@ def report(
     assume: Iterable[str] = (),
     prove: bool = False,
     progress: bool = False,
+    force: bool = False,
 ) -> Verification:
     """Verify a run, write its report as `ipadmm report` does, and return the `Verification`.
 
     problem  A `Problem`, which may have your own functions and operators, or a `Case`.
     method   With `start`, as for `solve`. Each replaces that of a `Case`.
     output   The folder for index.html, report.json, series.csv and figures/. It is made if need
-             be, and an earlier report in it is replaced. Any other index.html is refused.
+             be, and an earlier run's files in it are replaced. Any other file in the way is
+             refused, before the work starts.
     name     What the page calls the problem. By default, the name of a `Case`.
+    force    Replace other files too, unless `load_case` read the problem from them.
 
     The other options are those of `ipadmm_checks.verify`, and so is the result, with one exception.
     If restarts leave no segment of 100 steps, the rates are drawn for a further monitored run with
@@ -59,25 +64,28 @@ def report(
     case = problem if isinstance(problem, Case) else Case("a problem from Python", problem)
     given: dict[str, Any] = {"name": name, "method": method, "start": start}
     case = replace(case, **{key: value for key, value in given.items() if value is not None})
-    folder = Path(output)
     options: dict[str, Any] = {
         "solution": solution, "tol": tol, "max_iter": max_iter, "iterations": iterations,
         "digits": digits, "assume": list(as_words(assume, "assume")),
         "prove": prove,
     }  # fmt: skip
-    for file in "index.html", "report.json", "figures/lyapunov.png":
-        check_writable(folder / file)
-    if (page := folder / "index.html").is_file() and b"ipadmm" not in (
-        page.read_bytes() or b"ipadmm"
-    ):
-        raise InputError(f"{page} is there already, and is not a report; choose another folder")
-    with phase(show=progress):
+    with protecting_inputs(SOURCE_FILES.get(case.problem, ())), phase(show=progress):
+        folder = convergence_folder(Path(output), prove=prove, force=force)
         verification = verify(case.problem, case.method, case.start, **options)
         return publish(folder, case, verification, options, command=None)[0]
 
 
+def convergence_folder(path: Path, *, prove: bool, force: bool) -> OutputFolder:
+    """Return the folder for `publish`, once it is tested for every file that a report may have."""
+    figures, others = [*CONVERGENCE_FIGURES, "spectra", "intervals"], ["series.csv", HELD_SERIES]
+    if prove:
+        figures.append("proof")
+        others.append("proof.json")
+    return report_folder(path, figures, others, force=force)
+
+
 def publish(
-    folder: Path,
+    folder: OutputFolder,
     case: Case,
     verification: Verification,
     options: Mapping[str, Any],

@@ -116,3 +116,30 @@ def test_a_maximum_is_reported_as_one(ipadmm, cases):
         lines = ipadmm(command, cases / "files/max.mps").out.splitlines()
         (value,) = (float(line.split()[1]) for line in lines if line.startswith("Maximum"))
         assert value == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("solve --json", "CASE"),
+        ("solve diverging --json --no-such", "--no-such"),
+        ("solve diverging --max-iter 0 --json", "--max-iter"),
+        ("check diverging --tol many --json", "--tol"),
+        ("solve diverging --json --tau", "--tau"),
+        ("report --json", "--output"),
+        ("prove 1.5 --json", "1.5"),
+        ("resolve --json", "resolve"),
+        ("--json solve diverging", "--json"),
+    ],
+)
+def test_a_usage_error_is_json_too(ipadmm, words, cause):
+    result = ipadmm(*words.split())
+    assert (result.code, set(result.json)) == (2, {"format", "error"})
+    assert cause in result.json["error"]
+    assert result.err == f"error: {result.json['error']}\n"
+
+
+def test_an_interruption_is_json_too(ipadmm, monkeypatch):
+    monkeypatch.setattr(runs, "solve", Mock(side_effect=KeyboardInterrupt))
+    result = ipadmm("solve", "diverging", "--json")
+    assert (result.code, result.json["error"]) == (130, "interrupted")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ipadmm_reports import jobs
+from ipadmm_reports import jobs, standard_error, workers
 from ipadmm_reports.falsify import falsify
 from ipadmm_reports.paper import problems, tables
 
@@ -137,3 +137,17 @@ def test_a_dropped_hypothesis_gives_a_case_file_that_shows_the_failure(ipadmm):
     verdicts = {claim["id"]: claim["verdict"] for claim in check.json["claims"]}
     assert (run.code, check.code) == (1, 1)
     assert verdicts["b.tau"] == verdicts[example["claim"]] == "violated"
+
+
+def test_a_cluster_with_no_workers_is_waited_for_with_a_warning(ipadmm, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, processes=False, **options) as cluster:
+
+        def tell_and_start_a_worker(*line):
+            standard_error.tell(*line)
+            cluster.scale(1)
+
+        monkeypatch.setattr(workers, "tell", tell_and_start_a_worker)
+        run = ipadmm("falsify", "--instances", 1, "--scheduler", cluster.scheduler_address)
+    assert (run.code, run.err.count("warning: the scheduler has no workers")) == (0, 1)

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 from ipadmm_checks import CLAIMS
 from ipadmm_reports.cli import app
-from ipadmm_reports.page import write_report
+from ipadmm_reports.page import report_folder, write_report
 from ipadmm_reports.paper.layout import paper_tables
 from ipadmm_reports.typeset import typeset
 
@@ -139,7 +139,8 @@ def test_no_verdict_is_off_screen_on_a_phone(ipadmm, scalars, built_in, drawn, t
     # The paper's sizes take long, so its page is made from stored rows.
     rows = json.loads(RESULTS.read_bytes())["rows"][:2]
     values = {"title": "", "note": "", "command": "", "tables": paper_tables(rows)}
-    pages.append(write_report(tmp_path, "tables.html", {"summary": ""}, [], {}, **values))
+    folder = report_folder(tmp_path, [], force=False)
+    pages.append(write_report(folder, "tables.html", {"summary": ""}, [], {}, **values))
     sources = (html.escape(page.read_text("utf-8")) for page in pages)
     frames = (f'<iframe width="390" scrolling="no" srcdoc="{text}"></iframe>' for text in sources)
     outer = tmp_path / "phones.html"
@@ -161,16 +162,6 @@ def test_users_text_stays_text(ipadmm, scalars, drawn):
     assert name in page.text
     assert name in run.out
     assert not [attrs for _, attrs in page.tags if "onerror" in attrs]
-
-
-def test_a_new_report_leaves_no_figure_of_the_old_one(ipadmm, drawn):
-    Path("out/figures").mkdir(parents=True)
-    for name in "ergodic.png", "mine.png", "../series-held.csv":
-        Path("out/figures", name).write_bytes(b"old")
-    assert ipadmm("report", "diverging", "-o", "out").code == 1
-    assert not Path("out/figures/ergodic.png").exists()
-    assert not Path("out/series-held.csv").exists()
-    assert Path("out/figures/mine.png").read_bytes() == b"old"
 
 
 def test_compare_runs_each_rule(ipadmm):

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ipadmm.errors import InputError
 from ipadmm.files import limits
+from ipadmm.files.inputs import note_input
 
 _GZIP = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
@@ -24,12 +25,13 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int = limits.BINARY_BYTES, *, first: int | None = None) -> bytes:
-    """All of a file of at most `limit` bytes, or its `first` few."""
+    """Return a file of at most `limit` bytes, or its `first` few, and note it as an input."""
     try:
         status = path.stat()
         regular = stat.S_ISREG(status.st_mode)
         if regular or stat.S_ISFIFO(status.st_mode):
             limits.check_bytes(status.st_size, limit)
+            note_input(path)
             with path.open("rb") as stream:
                 data = stream.read(first or (status.st_size if regular else limit + 1))
         else:

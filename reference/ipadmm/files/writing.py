@@ -1,4 +1,4 @@
-"""Write files whole or not at all."""
+"""Write files whole or not at all, and never to an input. Every file that we write passes here."""
 
 import os
 import secrets
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ipadmm.errors import InputError
+from ipadmm.files.inputs import refuse_input
 
 
 def _make_folder(folder: Path) -> None:
@@ -27,17 +28,24 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
+def check_replaceable(path: Path) -> None:
+    """Raise an InputError if `path` is an input of the run, a folder or a device."""
+    refuse_input(path)
+    with writing(path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: cannot be written: it is a folder or a device")
+
+
 @contextmanager
 def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
     """The file that `path` stands for, and a temporary name beside it."""
     _make_folder(path.parent)
+    check_replaceable(path)
     # A link stays a link, and the file behind it is replaced.
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.partial")
     try:
         with writing(path):
-            if target.exists() and not target.is_file():
-                raise InputError(f"{path}: cannot be written: it is a folder or a device")
             yield target, partial
     finally:
         with suppress(OSError):
@@ -63,7 +71,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """No file is replaced until all are on the disk."""
+    """Write the files to the disk, and only then put them in place, from the last to the first."""
     with ExitStack() as stack:
         for name, data in files.items():
             stream = stack.enter_context(replacing(folder / name))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ipadmm.files.writing import check_writable
 from ipadmm_reports.records import Record, to_json
 
 EXIT_CODES = {"holds": 0, "violated": 1, "undecided": 3}
@@ -20,12 +19,8 @@ class Output:
     words: tuple[str, ...]
     is_whole: bool = False
     """Whether the terminal gets every claim, and not only those that need attention."""
-
-    def prepare(self, *names: str) -> None:
-        """Before the work starts, test that these files can be written: by default, a report's."""
-        if self.folder:
-            for name in names or ("index.html", "report.json", "figures/lyapunov.png"):
-                check_writable(self.folder / name)
+    force: bool = False
+    """Whether files in the folder may be replaced though we did not write them."""
 
     @property
     def command(self) -> str:

@@ -4,24 +4,33 @@ import re
 from typing import Any
 
 from ipadmm import InputError
-from ipadmm.files.writing import write_files
-from ipadmm_reports import phrases, terminal
+from ipadmm.files.folders import OutputFolder
+from ipadmm_reports import phrases, released, terminal
 from ipadmm_reports.commands.common import EXIT_CODES, Output
 from ipadmm_reports.falsify import falsify
-from ipadmm_reports.jobs import executor_for
 from ipadmm_reports.paper import tables
 from ipadmm_reports.paper.layout import paper_summary, paper_tables
 from ipadmm_reports.provenance import provenance
 from ipadmm_reports.records import Record, to_json
+from ipadmm_reports.workers import executor_for
 
 Workers = tuple[int, str | None]
 
 
 def run_falsify(instances: int, options: dict[str, Any], workers: Workers, output: Output) -> int:
     assert output.folder is not None
-    output.prepare("falsify.json")
+    # The name of a counterexample's file is known only in part until one is found.
+    pattern = re.compile(rf"counterexample-.+-{options['seed']}-\d+\.toml")
+    taken = [path.name for path in output.folder.glob("*.toml") if pattern.fullmatch(path.name)]
+    folder = OutputFolder(
+        output.folder,
+        ["falsify.json", *taken],
+        force=output.force,
+        released=released.campaign_files,
+    )
+    pieces = output.folder / "pieces"
     with executor_for(*workers) as executor:
-        found = falsify(instances, folder=output.folder / "pieces", executor=executor, **options)
+        found = falsify(instances, folder=pieces, executor=executor, force=output.force, **options)
     record = provenance(output.command) | options | found
     files, example = {}, found["counterexample"]
     if example and (case := example.pop("case")):
@@ -31,7 +40,7 @@ def run_falsify(instances: int, options: dict[str, Any], workers: Workers, outpu
     judge = _awkward_verdict if options["awkward"] else _campaign_verdict
     record["verdict"], record["summary"] = judge(record)
     table = phrases.families(record) if options["awkward"] else phrases.campaign(record)
-    write_files(output.folder, files | {"falsify.json": (to_json(record) + "\n").encode()})
+    folder.write(files | {"falsify.json": (to_json(record) + "\n").encode()})
     output.show(record, lambda: terminal.show_tables([table], record, None))
     return EXIT_CODES[record["verdict"]]
 
@@ -87,19 +96,23 @@ def _sizes(texts: list[str]) -> list[tables.Size]:
 
 def run_paper(sizes: list[str], options: dict[str, Any], workers: Workers, output: Output) -> int:
     from ipadmm_reports.figures.others import paper_plots
-    from ipadmm_reports.page import write_report
+    from ipadmm_reports.page import report_folder, write_report
 
     assert output.folder is not None
     chosen = _sizes(sizes)
-    output.prepare()
+    folder = report_folder(output.folder, ["ratios"], force=output.force)
     with executor_for(*workers) as executor:
         rows = tables.reproduce(
-            chosen, folder=output.folder / "pieces", executor=executor, **options
+            chosen,
+            folder=output.folder / "pieces",
+            executor=executor,
+            force=output.force,
+            **options,
         )
     record = provenance(output.command) | {"summary": paper_summary(rows), "rows": rows}
     shown = paper_tables(rows)
     page = write_report(
-        output.folder, "tables.html", record, paper_plots(rows), {},
+        folder, "tables.html", record, paper_plots(rows), {},
         title="Section 6 reproduced", tables=shown, command=output.command,
         note="Counts are steps to the paper's stopping rule, from zero, with the rows of H "
         "scaled to unit length. The paper states no σ, and its random data are not ours.",

@@ -10,7 +10,7 @@ from ipadmm.files.traces.reader import read_trace
 from ipadmm_checks import audit
 from ipadmm_checks.findings import all_of
 from ipadmm_checks.oracle import suite
-from ipadmm_reports import console, phrases, records, terminal
+from ipadmm_reports import console, phrases, records, released, terminal
 from ipadmm_reports.commands.common import EXIT_CODES, Output
 
 
@@ -32,13 +32,19 @@ def audit_trace(
 ) -> int:
     case, sigmas = load_case(source), _sigma_changes(changes)
     trace = read_trace(path, case.problem.sizes, as_names(names))
-    output.prepare()
+    folder = None
+    if output.folder:
+        from ipadmm_reports.figures.convergence import CONVERGENCE_FIGURES
+        from ipadmm_reports.page import report_folder
+
+        figures = "errors", *CONVERGENCE_FIGURES
+        folder = report_folder(output.folder, figures, ["series.csv"], force=output.force)
     with within(f"{source} with {path}"):
         result = audit(
             case.problem, case.method, trace, start=case.start, sigma_changes=sigmas, **options
         )
     record, page = {"case": case.name, "trace": path.name} | records.audit_record(result), None
-    if output.folder:
+    if folder:
         from ipadmm_reports.figures.chart import separately
         from ipadmm_reports.figures.others import audit_charts
         from ipadmm_reports.page import write_report
@@ -46,7 +52,7 @@ def audit_trace(
         plots = separately(audit_charts(result))
         series = {"series.csv": result.series} if result.series else {}
         page = write_report(
-            output.folder, "audit.html", record, plots, series, facts=phrases.audit(record),
+            folder, "audit.html", record, plots, series, facts=phrases.audit(record),
             fitted=phrases.fitted(record), command=output.command,
         )  # fmt: skip
     output.show(record, lambda: terminal.show_audit(record, page, whole=output.is_whole))
@@ -64,8 +70,9 @@ def run_suite(answers: Path | None, version: int, options: dict[str, Any], outpu
     record: records.Record = {"format": records.FORMAT, "suite": version}
     if answers is None:
         assert output.folder is not None
-        output.prepare("suite.json")
-        record["cases"] = suite.export(output.folder, version)
+        record["cases"] = suite.export(
+            output.folder, version, force=output.force, released=released.suite_files
+        )
         facts = [
             ("Suite", f"{version} (the newest is --version {suite.VERSIONS[-1]})"),
             ("Cases", str(len(record["cases"]))),

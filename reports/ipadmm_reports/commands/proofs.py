@@ -5,13 +5,13 @@ from typing import Any
 
 from ipadmm import InputError
 from ipadmm.files.cases.case_writer import to_toml
-from ipadmm.files.writing import write_files
+from ipadmm.files.folders import OutputFolder
 from ipadmm_checks.findings import all_of
 from ipadmm_checks.proofs import proof_file
 from ipadmm_checks.proofs.decision import described, prove
 from ipadmm_checks.proofs.paper.arguments import prove_paper
 from ipadmm_checks.proofs.verifier import flaw
-from ipadmm_reports import records, terminal
+from ipadmm_reports import records, released, terminal
 from ipadmm_reports.commands.common import EXIT_CODES, Output
 
 _PROOF, _COUNTEREXAMPLE = "proof.json", "counterexample.toml"
@@ -30,13 +30,15 @@ def run_prove(asked: dict[str, Any], saved: Path | None, paper: bool, output: Ou
 
 def _decided(asked: dict[str, Any], output: Output) -> records.Record:
     assert output.folder is not None
-    output.prepare(_PROOF, _COUNTEREXAMPLE)
+    folder = OutputFolder(
+        output.folder, (_PROOF, _COUNTEREXAMPLE), force=output.force, released=released.proof_files
+    )
     decision, files = prove(**asked), {}
     if decision.proof:
         files[_PROOF] = proof_file.to_json(decision.proof).encode()
     if decision.counterexample:
         files[_COUNTEREXAMPLE] = to_toml(decision.counterexample.table, [decision.summary]).encode()
-    write_files(output.folder, files)
+    folder.write(files)
     return {
         "verdict": decision.verdict,
         "answer": _ANSWERS[decision.verdict],

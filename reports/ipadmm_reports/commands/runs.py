@@ -114,16 +114,17 @@ def check_case(
     source: str, options: Options, assume: list[str], prove: bool, output: Output
 ) -> int:
     case = options.load(source)
-    output.prepare()
     asked = {"assume": assume, "prove": prove}
-    verification = _verified(source, case, options, **asked)
     if output.folder:
-        from ipadmm_reports.reporting import publish
+        from ipadmm_reports.reporting import convergence_folder, publish
 
+        folder = convergence_folder(output.folder, prove=prove, force=output.force)
+        verification = _verified(source, case, options, **asked)
         verification, record, page = publish(
-            output.folder, case, verification, options.stopping | asked, output.command
+            folder, case, verification, options.stopping | asked, output.command
         )
     else:
+        verification = _verified(source, case, options, **asked)
         record, page = records.check_record(case, verification, options.tol), None
     output.show(record, lambda: terminal.show_check(record, page, whole=output.is_whole))
     return EXIT_CODES[verification.verdict]
@@ -145,7 +146,12 @@ def compare_cases(sources: list[str], rules: list[str], options: Options, output
             ]
     if len(cases) < 2:
         raise InputError("compare needs two or more cases, or two or more --rule options")
-    output.prepare()
+    folder, files = None, [f"series-{number}.csv" for number in range(1, len(cases) + 1)]
+    if output.folder:
+        from ipadmm_reports.page import report_folder
+
+        figures = "residuals", "objective", "lyapunov"
+        folder = report_folder(output.folder, figures, files, force=output.force)
     checked = [(case, _verified(source, case, options)) for source, case in cases]
     methods = [
         records.check_record(case, verification, options.tol) for case, verification in checked
@@ -163,22 +169,16 @@ def compare_cases(sources: list[str], rules: list[str], options: Options, output
         "methods": methods,
     }
     table, page = phrases.comparison(methods), None
-    if output.folder:
+    if folder:
         from ipadmm_reports.figures.chart import separately
         from ipadmm_reports.figures.others import comparison_charts
         from ipadmm_reports.page import write_report
 
-        series = {f"series-{i}.csv": v.series for i, (_, v) in enumerate(checked, start=1)}
+        series = {file: v.series for file, (_, v) in zip(files, checked, strict=True)}
         names = [phrases.method_name(method) for method in methods]
         plots = separately(comparison_charts(names, list(series.values())))
         page = write_report(
-            output.folder,
-            "compare.html",
-            record,
-            plots,
-            series,
-            table=table,
-            command=output.command,
+            folder, "compare.html", record, plots, series, table=table, command=output.command
         )
     output.show(record, lambda: terminal.show_tables([table], record, page))
     return EXIT_CODES[verdict]
@@ -186,13 +186,13 @@ def compare_cases(sources: list[str], rules: list[str], options: Options, output
 
 def map_case(source: str, size: int, options: Options, jobs: int, output: Output) -> int:
     from ipadmm_reports.figures.others import REGIONS, stability_plot
-    from ipadmm_reports.jobs import executor_for
-    from ipadmm_reports.page import write_report
+    from ipadmm_reports.page import report_folder, write_report
     from ipadmm_reports.stability import stability_map
+    from ipadmm_reports.workers import executor_for
 
     case = options.load(source)
     assert output.folder is not None
-    output.prepare()
+    folder = report_folder(output.folder, ["stability"], force=output.force)
     with within(source), executor_for(jobs, None) as executor:
         record = stability_map(case, size, options.tol, options.max_iter, executor)
     cells = record["cells"]
@@ -218,11 +218,21 @@ def map_case(source: str, size: int, options: Options, jobs: int, output: Output
     ]
     table = phrases.Table("Cells", ["region", "by centre", "as painted"], counts)
     page = write_report(
-        output.folder, "tables.html", record, [stability_plot(record)], {},
+        folder, "tables.html", record, [stability_plot(record)], {},
         title=f"Stability map: {case.name}", tables=[table], command=output.command,
-        note=f"σ = {phrases.sigma(record['sigma'])}. Converging means a relative "
-        f"residual of {options.tol:g}, "
+        note=f"σ = {phrases.sigma(record['sigma'])}, {_origin_of_sigma(case, options)}. "
+        f"Converging means a relative residual of {options.tol:g}, "
         "or a spectral radius below 1 where the iteration is linear.",
     )  # fmt: skip
     output.show(record, lambda: terminal.show_tables([table], record, page))
     return EXIT_CODES[record["verdict"]]
+
+
+def _origin_of_sigma(case: Case, options: Options) -> str:
+    """Return the words that say where a map's σ comes from."""
+    if isinstance(case.method.sigma, str):
+        return (
+            "the first guess of the automatic choice, held fixed. A run with an automatic σ may "
+            "move away from it; --sigma maps another"
+        )
+    return "as the case states" if options.sigma is None else "as --sigma states"

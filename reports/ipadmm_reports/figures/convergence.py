@@ -9,6 +9,9 @@ from ipadmm_checks.diagnostics import longest_segment
 from ipadmm_reports.figures.chart import Chart, Line
 from ipadmm_reports.figures.plot import BLUE, GREEN, GREY, ORANGE, RED, Series
 
+CONVERGENCE_FIGURES = ("residuals", "objective", "lyapunov", "nonergodic", "ergodic")
+"""The names of the charts that any run may get. One with a proof may also get "proof"."""
+
 _BLOWN_UP = 100
 
 

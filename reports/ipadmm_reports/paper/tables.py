@@ -47,10 +47,12 @@ def reproduce(
     max_iter: int = 20000,
     folder: Path | None = None,
     executor: Executor | None = None,
+    force: bool = False,
 ) -> list[Row]:
     """One row for each table, size, τ and seed. With `sweep`, each rule has its own best σ.
 
-    Finished runs are saved in `folder`, and a later call takes them from there.
+    Finished runs are saved in `folder`, and a later call takes them from there. `force` lets them
+    replace other files.
     """
     if not set(tables) <= set(TABLES) or not all(0 <= seed < 2**32 for seed in seeds):
         raise InputError("tables are 1, 2 and 3, and a seed is a whole number from 0 to 2^32 - 1")
@@ -81,7 +83,8 @@ def reproduce(
         }
         plan.append((row, {key: Piece(function, value) for key, value in arguments.items()}))
     pieces = list(dict.fromkeys(piece for _, columns in plan for piece in columns.values()))
-    found = dict(zip(pieces, results(pieces, folder, executor, "paper"), strict=True))
+    counts = results(pieces, folder, executor, "paper", force=force)
+    found = dict(zip(pieces, counts, strict=True))
     rows = [
         _row(row, {key: found[piece] for key, piece in columns.items()}) for row, columns in plan
     ]

@@ -141,3 +141,48 @@ def test_a_full_disk_leaves_the_earlier_case_whole(tmp_path, monkeypatch):
     with pytest.raises(ip.InputError, match="No space left"):
         ip.save_case(CASES[-2], tmp_path / "case.toml")
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"a": 0.5, "results": [1, 2, 3]}',
+        '{"a": 0.5}',
+        '{"a": 1, "b": 2, "c": 3}',
+        '{"A": 1, "B": 2, "C": 3}',
+        '{"A": "excellent", "B": "good"}',
+        '{"format": 1, "A": [[1]], "notes": "mine"}',
+        '{"a": 1, "p": 0.05}',
+        "[1, 2]",
+    ],
+)
+def test_a_file_that_only_shares_a_key_with_a_case_is_replaced_only_by_force(tmp_path, text):
+    (path := tmp_path / "results.json").write_text(text)
+    with pytest.raises(ip.InputError, match=r"results\.json .* not a case file.*force=True"):
+        ip.save_case(CASES[-1], path)
+    assert contents(tmp_path) == {"results.json": text.encode()}
+    ip.save_case(CASES[-1], path, force=True)
+    assert iterates(ip.load_case(path)) == iterates(CASES[-1])
+
+
+@pytest.mark.parametrize(
+    "text", ["", "A = [[1, 2]]", 'a = 1\np.kind = "l1"', 'format = 1\nA = "deleted.npz"']
+)
+def test_a_case_file_is_replaced(tmp_path, text):
+    (path := tmp_path / "case.toml").write_text(text)
+    ip.save_case(CASES[-1], path)
+    ip.save_case(ip.load_case(path), path)
+    assert iterates(ip.load_case(path)) == iterates(CASES[-1])
+
+
+def test_neither_the_cases_own_data_nor_a_file_named_like_its_arrays_is_replaced(tmp_path):
+    (tmp_path / "A.json").write_text("1.5,2\n3,4\n")
+    (tmp_path / "case.toml").write_text('A = "A.json"')
+    with pytest.raises(ip.InputError, match="is an input"):
+        ip.save_case(ip.load_case(tmp_path / "case.toml"), tmp_path / "A.json", force=True)
+    ip.save_case(case := ip.Case("", ip.Problem(A=np.ones((5, 5)))), tmp_path / "large.toml")
+    next(tmp_path.glob("*.npz")).write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(ip.InputError, match="is not the arrays of this case"):
+        ip.save_case(case, tmp_path / "large.toml")
+    assert contents(tmp_path) == before

@@ -15,10 +15,10 @@ import scipy.io
 from ipadmm.errors import InputError, within
 from ipadmm.files.cases.case import Case
 from ipadmm.files.cases.case_file import case_from_table
+from ipadmm.files.folders import OutputFolder
 from ipadmm.files.traces.names import as_names
 from ipadmm.files.traces.reader import read_trace
 from ipadmm.files.traces.writer import SUFFIXES
-from ipadmm.files.writing import write_files
 from ipadmm.linalg.arrays import norm
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm.run.driver import iterate
@@ -32,6 +32,7 @@ from ipadmm_checks.oracle.verdict.result import Audit
 VERSIONS = (1, 2)
 STEPS, DIGITS = 20, 50
 _GUARD_DIGITS = 15
+_EXPORTED = (".json", ".expected.json", ".mat")
 
 
 def cases(version: int) -> Iterator[tuple[Case, dict[str, Any]]]:
@@ -41,8 +42,13 @@ def cases(version: int) -> Iterator[tuple[Case, dict[str, Any]]]:
             yield case_from_table(table, name), table
 
 
-def export(folder: Path, version: int = 1) -> list[str]:
-    """For each case: a case file, its expected iterates as decimal strings, and both as MAT."""
+def export(folder: Path, version: int = 1, **guard: Any) -> list[str]:
+    """Write each case, its expected iterates as decimal strings, and both as MAT. Return the names.
+
+    `guard` has the options of `OutputFolder`.
+    """
+    names = [case.name + end for case, _ in cases(version) for end in _EXPORTED]
+    output = OutputFolder(folder, ["suite.json", *names], **guard)
     contents: dict[str, Any] = {}
     index = []
     for case, table in cases(version):
@@ -69,7 +75,7 @@ def export(folder: Path, version: int = 1) -> list[str]:
         else (json.dumps(data, allow_nan=False) + "\n").encode()
         for name, data in contents.items()
     }
-    write_files(folder, encoded)
+    output.write(encoded)
     return [str(entry["name"]) for entry in index]
 
 

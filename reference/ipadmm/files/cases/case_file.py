@@ -27,6 +27,7 @@ from ipadmm.problem import Problem
 from ipadmm.state import initial_state
 
 FORMAT = 1
+KEYS = ("format", *"ABcpfqg", "method", "start", "maximisation")
 
 Kinds = Mapping[str, Callable[..., Any]]
 
@@ -74,7 +75,7 @@ def case_from_table(top: dict[str, Any], name: str, folder: Path | None = None) 
 def _case(top: dict[str, Any], name: str, sources: Sources | None) -> Case:
     # First, since a newer format may have keys that this release does not know.
     check_format(lookup(top, "format"), FORMAT)
-    top = with_keys(top, ("format", *"ABcpfqg", "method", "start", "maximisation"))
+    top = with_keys(top, KEYS)
     if not isinstance(is_maximisation := top.get("maximisation", False), bool):
         raise InputError(f"maximisation must be true or false, not {described(is_maximisation)}")
     if "A" not in top:

@@ -3,6 +3,7 @@
 import os
 import re
 from difflib import get_close_matches
+from pathlib import Path
 
 from ipadmm.errors import InputError, as_path, unknown, within
 from ipadmm.files import limits
@@ -12,6 +13,7 @@ from ipadmm.files.cases.builtin import BUILT_IN, built_in_case
 from ipadmm.files.cases.case import Case
 from ipadmm.files.cases.case_file import case_from_table
 from ipadmm.files.cases.qp import qp_from_archive, qp_from_qps
+from ipadmm.files.inputs import SOURCE_FILES, protecting_inputs
 from ipadmm.files.reading import suffix_of
 from ipadmm.files.syntax import is_json, parse_table
 
@@ -27,7 +29,13 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     """Read a case file (TOML, JSON) or a QP (MAT, QPS, MPS), or build a built-in case."""
     if isinstance(source, str) and source in BUILT_IN:
         return built_in_case(source)
-    path = as_path(source, "source")
+    with protecting_inputs() as files:
+        case = _read_case(as_path(source, "source"))
+    SOURCE_FILES[case.problem] = files
+    return case
+
+
+def _read_case(path: Path) -> Case:
     with within(str(path)):
         suffix = suffix_of(path)
         if not suffix and not os.path.exists(path):  # noqa: PTH110

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -17,23 +18,26 @@ from scipy import sparse
 from ipadmm.errors import InputError, as_path, within, wrong_type
 from ipadmm.files import limits
 from ipadmm.files.cases.case import Case
+from ipadmm.files.cases.case_file import FORMAT, KEYS, case_from_table
 from ipadmm.files.cases.case_table import Table, case_table
 from ipadmm.files.cases.case_writer import to_toml
 from ipadmm.files.cases.tables import lookup
+from ipadmm.files.folders import in_the_way
+from ipadmm.files.inputs import SOURCE_FILES, protecting_inputs
 from ipadmm.files.reading import read_text
 from ipadmm.files.syntax import is_json, parse_table
-from ipadmm.files.writing import write_files
+from ipadmm.files.writing import check_replaceable, write_files
 from ipadmm.linalg.sparse_matrix import is_sparse
 
 _MOST_IN_PLACE = 16
 
 
-def save_case(case: Case, path: str | os.PathLike[str]) -> None:
+def save_case(case: Case, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write a case file, in TOML or JSON by its suffix, from which `load_case` repeats the run.
 
-    Large arrays go into NPZ files beside it. An earlier case file at `path` is replaced, and any
-    other file is refused. If a part of the case is Python code, such as your own function, nothing
-    is written.
+    Large arrays go into NPZ files beside it. An earlier case file at `path` is replaced. Any other
+    file is refused unless `force` is true, and one that the case's arrays came from always is. If a
+    part of the case is Python code, such as your own function, nothing is written.
     """
     if not isinstance(case, Case):
         raise wrong_type("case", case, "a Case", 'write Case("name", problem, method, start)')
@@ -41,23 +45,51 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     with within(str(target)):
         if target.suffix.lower() not in (".toml", ".json"):
             raise InputError("a case file's name must end in .toml or .json")
-        if os.path.isfile(target) and not _is_replaceable(target):  # noqa: PTH113
-            raise InputError("is there already, and is not a case file; choose another name")
         table, companions = _with_references(case_table(case), target.stem)
     if target.suffix.lower() == ".json":
         text = json.dumps(_mapped(table, _for_json), indent=2) + "\n"
     else:
         text = to_toml(table)
+    missing = {
+        name: data for name, data in companions.items() if not _holds(target.parent / name, data)
+    }
+    files = {target.name: text.encode()} | missing
+    # A case may be loaded, changed, and saved over its own case file.
+    others = missing if _is_case_file(target) else files
+    with protecting_inputs(SOURCE_FILES.get(case.problem, ())):
+        for name in others:
+            check_replaceable(other := target.parent / name)
+            if os.path.lexists(other) and not force:
+                kind = "a case file" if other == target else "the arrays of this case"
+                raise in_the_way(other, f"is not {kind}")
     # The first file is the last to be renamed, so it never names one that is not there yet.
-    write_files(target.parent, {target.name: text.encode()} | companions)
+    write_files(target.parent, files)
 
 
-def _is_replaceable(path: Path) -> bool:
-    with suppress(InputError):
-        if not path.stat().st_size:
-            return True
+def _holds(path: Path, data: bytes) -> bool:
+    """Return whether the file is there, with exactly these bytes."""
+    with suppress(OSError):
+        return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+    return False
+
+
+def _is_case_file(path: Path) -> bool:
+    """Return whether the file states a case, or is empty, as a new temporary file is.
+
+    To load is not enough: {"a": 0.5} does, since keys may be in any letter case. So a file must
+    also state a function, or spell its keys as the manual does. One that does the latter and gives
+    its format, as a saved one does, need not load, since its arrays may have been deleted.
+    """
+    with suppress(InputError, OSError), warnings.catch_warnings(action="ignore"):
+        if not path.is_file() or _holds(path, b""):
+            return path.is_file()
         text = read_text(path, limits.TABLE_BYTES)
-        return lookup(parse_table(text, json_syntax=is_json(text)), "a") is not None
+        table = parse_table(text, json_syntax=is_json(text))
+        has_our_keys = "A" in table and table.keys() <= set(KEYS)
+        if has_our_keys and table.get("format") == FORMAT:
+            return True
+        case_from_table(table, path.name, path.parent)
+        return has_our_keys or any(lookup(table, key) for key in "pfqg")
     return False
 
 
