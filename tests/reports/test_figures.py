@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 
 from ipadmm import InputError, Method, Problem, Quadratic, State, iterate, load_case
 from ipadmm_checks import audit, verify
@@ -114,3 +116,33 @@ def test_the_figure_of_the_papers_tables():
         "rows"
     ]
     assert_fit(paper_plots(rows)[0].figure)
+
+
+def test_no_method_of_a_comparison_is_hidden_by_others_with_the_same_run(ipadmm, drawn):
+    ipadmm("compare", *["both-indefinite"] * 5, "-o", "out")
+    for name, picture in drawn.items():
+        (axes,) = picture.figure.axes
+        colours = {line.get_color() for line in axes.get_legend().get_lines()}
+        canvas = FigureCanvasAgg(picture.figure)
+        canvas.draw()
+        left, bottom, right, top = axes.bbox.extents.astype(int)
+        pixels = np.asarray(canvas.buffer_rgba())[::-1][bottom:top, left:right, :3] / 255
+        assert len(colours) == 5
+        for colour in colours:
+            assert (abs(pixels - to_rgb(colour)).max(axis=-1) < 0.1).sum() > 10, name
+
+
+@pytest.mark.parametrize(
+    ("stated", "options", "words"),
+    [
+        ("", [], "the first guess of the automatic choice"),
+        ("method.sigma = 2", ["--sigma", "auto"], "the first guess of the automatic choice"),
+        ("method.sigma = 2", [], "σ = 2, as the case states"),
+        ("", ["--sigma", 3], "σ = 3, as --sigma states"),
+    ],
+)
+def test_a_map_says_where_its_sigma_comes_from(ipadmm, drawn, case, stated, options, words):
+    source = case(f'A = [[1, 2]]\nf = {{ kind = "quadratic", Q = 1 }}\n{stated}')
+    ipadmm("map", source, "--grid", 2, "-o", "out", *options)
+    assert words in Path("out/index.html").read_text(encoding="utf-8")
+    assert "case's σ" not in drawn["stability"].caption

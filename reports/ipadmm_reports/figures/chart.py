@@ -17,13 +17,17 @@ _NEGATIVE: dict[str, Any] = {"ls": "", "marker": "v", "ms": 4.5, "mfc": "white",
 # Matplotlib overflows when it pads a log axis that reaches further.
 _LEAST, _MOST = 1e-250, 1e250
 _FEW = 40
+# Enough to follow a line by, and few enough to leave the lines to be seen.
+_SYMBOLS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
     """NaN is left out, and zero leaves a gap. A negative value is drawn by its size, and marked.
 
-    What is smaller than `floor` may be rounding error, and is drawn faintly.
+    What is smaller than `floor` may be rounding error, and is drawn faintly. Lines that may
+    coincide each get a `symbol`: a hollow marker, and where in (0, 1) it lies between the places
+    at which markers are drawn. Those show through any line on top.
     """
 
     k: Vector
@@ -32,6 +36,7 @@ class Line:
     colour: str
     style: str = "-"
     floor: Vector | float = 0.0
+    symbol: tuple[str, float] | None = None
 
     @property
     def sizes(self) -> Vector:
@@ -56,10 +61,23 @@ class Line:
         gaps = np.pad(np.isnan(clear), 1, constant_values=True)
         dots = ~gaps[1:-1] & ((gaps[:-2] & gaps[2:]) | (len(k) < _FEW))
         marks: dict[str, Any] = {"marker": ".", "ms": 4, "markevery": dots} if dots.any() else {}
-        axes.plot(k, clear, self.style, color=self.colour, label=self.label, lw=1.4, **marks)
+        label = None if self.symbol else self.label
+        axes.plot(k, clear, self.style, color=self.colour, label=label, lw=1.4, **marks)
+        if self.symbol:
+            self._draw_symbols(axes, k[~np.isnan(sizes)], sizes[~np.isnan(sizes)], *self.symbol)
         if (negative := self.is_negative).any():
             style = {**_NEGATIVE, "ms": 3} if negative.sum() > _FEW else _NEGATIVE
             axes.plot(self.k[negative], self.sizes[negative], color=self.colour, **style)
+
+    def _draw_symbols(
+        self, axes: Axes, k: Vector, sizes: Vector, marker: str, offset: float
+    ) -> None:
+        """Draw the symbol at even distances in k, above all lines, and put it in the legend."""
+        places = k[0] + (k[-1] - k[0]) * (np.arange(_SYMBOLS) + offset) / _SYMBOLS
+        at = np.unique(np.searchsorted(k, places))
+        look: dict[str, Any] = {"color": self.colour, "marker": marker, "mfc": "none", "ms": 6}
+        axes.plot(k[at], sizes[at], ls="", zorder=3, **look)
+        axes.plot([], [], self.style, label=self.label, lw=1.4, **look)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,8 @@ from ipadmm_reports.figures.plot import (
 )
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", "#000000")
+# One more than the colours, so that 56 methods differ in one or the other.
+_MARKERS = "os^Dv<>p"
 
 
 def audit_charts(result: Audit) -> list[Chart]:
@@ -52,9 +54,10 @@ def comparison_charts(names: Sequence[str], runs: Sequence[Series]) -> list[Char
         label = "\n".join(map(literal, textwrap.wrap(f"{number}. {name}", 44, max_lines=3)))
         k, V, look = series["k"] + 1, series["V"], (colour, "--" if number % 2 == 0 else "-")
         first = abs(V[0]) if len(V) and V[0] else np.nan
-        residuals.append(Line(k, largest_residual(series), label, *look))
-        errors.append(Line(k, abs(series["objective_error"]), label, *look))
-        lyapunov.append(Line(k, V / first, label, *look, series["allowance"] / first))
+        symbol = _MARKERS[(number - 1) % len(_MARKERS)], (number - 0.5) / len(runs)
+        residuals.append(Line(k, largest_residual(series), label, *look, symbol=symbol))
+        errors.append(Line(k, abs(series["objective_error"]), label, *look, symbol=symbol))
+        lyapunov.append(Line(k, V / first, label, *look, series["allowance"] / first, symbol))
     return [
         Chart(
             "residuals", "Residuals", "The largest of the three absolute KKT residuals.",
@@ -111,9 +114,9 @@ def stability_plot(record: Mapping[str, Any]) -> Plot:
     handles.append(axes.axhline(record["rho_semidefinite"], color="black", ls="--", label=edge))
     add_legend(axes, handles)
     caption = (
-        "For S = ρI - Σ̂f - σAᵀA, with the case's σ and T. A cell is blue only if one theorem "
-        "covers all of it. Any other cell shows what the method does at its centre, with a + if a "
-        "theorem covers that point."
+        "For S = ρI - Σ̂f - σAᵀA, with one fixed σ and the case's setting of T. A cell is blue only "
+        "if one theorem covers all of it. Any other cell shows what the method does at its centre, "
+        "with a + if a theorem covers that point."
     )
     title = "Certified and convergent settings"
     return Plot("stability", title, caption, arrange(figure, height=3.6))
