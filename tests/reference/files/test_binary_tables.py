@@ -101,7 +101,7 @@ def test_parquet_that_pandas_did_not_write(tmp_path, A, refusal):
         (["cat", "dog", "eel"], 'row 1: "cat" is not a number'),
         (days, 'row 1: "1970-01-01" is not a number'),
         (pa.array([1, 2, 3], pa.duration("s")), 'row 1: "1 seconds" is not a number'),
-        ([[1], [2], [3]], 'row 1: "[1]" is not a number'),
+        ([[1], [2], [3]], "holds lists"),
     ):
         pq.write_table(pa.table(columns | {"c": column}), tmp_path / "A")
         assert f'column "c": {cause}' in refusal(A, "A")

@@ -110,3 +110,21 @@ def test_any_damage_to_hdf5(fixtures, folder, edits):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(hdf5, "SECONDS", 5.0)
         assert outcome(folder, "qp.mat", damaged((fixtures / "qp_v73.mat").read_bytes(), edits))
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    """The bytes of one table, as a workbook and as Parquet."""
+    for library in "openpyxl", "pyarrow":
+        pytest.importorskip(library)
+    frame = pytest.importorskip("pandas").DataFrame({"a": [1.5, 2], "b": [True, False]}, ["u", "v"])
+    workbook = io.BytesIO()
+    frame.to_excel(workbook, engine="openpyxl")
+    return workbook.getvalue(), frame.to_parquet()
+
+
+@given(edits=EDITS)
+def test_any_damage_to_a_workbook_or_to_parquet(tables, folder, edits):
+    workbook, parquet = tables
+    assert outcome(folder, "H.xlsx", damaged_inside(workbook, edits))
+    assert outcome(folder, "H.parquet", damaged(parquet, edits))

@@ -39,6 +39,7 @@ def test_a_header_of_years(A, cases):
     "text",
     [
         table(",Unnamed: 0.1,Unnamed: 0,a,b", "0,0,7", "1,1,3", "2,2,5"),
+        table(",UNNAMED: 0,unnamed_0_1,a,b", "0,0,7", "1,1,3", "2,2,5"),
         table("Unnamed: 0,0,1", 0, 1, 2),
         table('"...1","...2","a","b"', "1,1", "2,2", "3,3"),
         table(",level_0,index,a,b", "0,0,0", "1,1,1", "2,2,2"),
@@ -124,6 +125,7 @@ def test_plain_data_gets_no_warning(A, write, text, expected):
         (table("n,name,a,b", "5,u", "5,v", "6,w"), 'column "n" is passed over'),
         (table("name,a,b\n#1,7,8", "u", "v", "w"), "line 2 is passed over as a comment"),
         (table("t,1.5,", "u", "v", "w"), '"t,1.5" is passed over as a title'),
+        (table("name,a,b", "u", "v", "Total"), '"Total", may hold totals'),
         (table("first,,", "u", "v", "w"), '"first" is passed over as a title'),
         ("a,b\n1.5,-2\n,\n0.25,3\n4,5.5", "line 3 has only empty cells"),
         ("10,20\n1.5,-2\n0.25,3\n4,5.5", "line 1, 10,20, is passed over as a header"),

@@ -23,6 +23,7 @@ _DATE_OR_RANGE = re.compile(
       | \d{4}[- ]?[HMQW]\d\d? | \d{4}/\d\d? | \d\d?/\d{4}   # A quarter, a week or a month
       | \d++:\d\d.* | -?\d++\ (?:days?|\w*seconds)\b.*      # A time or a duration
       | \d++\ ?[-–]\ ?\d++ | [(\[][^,]++,[^,]+[)\]]         # A range, or a month as in 2020-01
+      | \d++(?:st|nd|rd|th)                                 # A rank
     """,
     re.I | re.X,
 )
@@ -30,7 +31,10 @@ _DATE_OR_RANGE = re.compile(
 _YEARS = range(1700, 2201)
 
 # What pandas, readr and pyarrow call a column that had no heading when they read it.
-UNNAMED = re.compile(r"Unnamed: \d++(?:\.\d++|_level_\d++)*+|\.\.\.\d++|__index_level_\d++__")
+# Tools that tidy names change their case and punctuation.
+UNNAMED = re.compile(
+    r"unnamed[:._ ]{1,2}(\d++)(?:[._]\d++|_level_\d++)*+|\.\.\.\d++|__index_level_\d++__", re.I
+)
 # The headings that pandas' reset_index and R's read.csv give to row labels. Data may have them too.
 RESET_INDEX = re.compile(r"index|level_\d++")
 R_ROW_NAMES = re.compile(r"X(?:\.\d++)?")

@@ -104,5 +104,8 @@ def _doubles(values: Any) -> Any:
         with within(f"row {row + 1}"):
             # NumPy counts a duration as an integer.
             is_real = isinstance(value, Real | Decimal | np.bool_) and values.dtype.kind != "m"
-            doubles[row] = float(value) if is_real else number(_text(value) or "nan")
+            try:
+                doubles[row] = float(value) if is_real else number(_text(value) or "nan")
+            except OverflowError:
+                raise InputError("is too large for a double") from None
     return doubles

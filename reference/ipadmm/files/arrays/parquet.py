@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ipadmm.errors import InputError
 from ipadmm.files import limits
 from ipadmm.files.arrays.extras import require
 from ipadmm.files.arrays.frame import Frame
-from ipadmm.files.reading import parsing
+from ipadmm.files.reading import parsing, shown
 
 
 def is_parquet(head: bytes) -> bool:
@@ -50,13 +51,15 @@ def parse_parquet(data: bytes) -> Frame:
 
 
 def _check_size(metadata: Any) -> None:
+    # pyarrow aborts the interpreter when it is asked for the damaged metadata of a single column
+    # chunk, so only that of the row groups is used.
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
-    chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
-    shape = sum(group.num_rows for group in groups), metadata.num_columns
-    limits.check_shape(shape)
-    # A cell may hold a list of values.
-    limits.check_shape(shape, sum(chunk.num_values for chunk in chunks))
-    limits.check_bytes(sum(chunk.total_uncompressed_size for chunk in chunks), limits.BINARY_BYTES)
+    limits.check_shape((sum(group.num_rows for group in groups), metadata.num_columns))
+    limits.check_bytes(sum(group.total_byte_size for group in groups), limits.BINARY_BYTES)
+    for leaf in map(metadata.schema.column, range(metadata.num_columns)):
+        if leaf.max_repetition_level:
+            name = shown(leaf.path.partition(".")[0])
+            raise InputError(f'column "{name}": holds lists; give each entry a column of its own')
 
 
 def _values(field: Any, column: Any) -> Any:

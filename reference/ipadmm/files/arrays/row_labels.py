@@ -82,7 +82,7 @@ def find_labels(columns: Columns, *, index_is_known: bool = False) -> Labels:
     labels, leading = _marked_labels(columns)
     # An old index keeps its heading wherever it is moved, as when frames are joined side by side.
     rest = columns.places[len(leading) :]
-    moved = [i for i in rest if columns.heading(i).partition(".")[0] == "Unnamed: 0"]
+    moved = [i for i in rest if _heads_an_old_index(columns.heading(i))]
     if len(moved) < len(rest):
         labels.certain += moved
     rest_of_data = [i for i in rest if i not in labels.certain]
@@ -103,6 +103,12 @@ def find_labels(columns: Columns, *, index_is_known: bool = False) -> Labels:
                 "does not tell one row from another; write numbers if it is data, or delete it"
             )
     return labels
+
+
+def _heads_an_old_index(heading: str) -> bool:
+    """Return whether pandas gave this name to a file's first column, as with "Unnamed: 0.1"."""
+    match = UNNAMED.fullmatch(heading)
+    return match is not None and match[1] == "0"
 
 
 def _marked_labels(columns: Columns) -> tuple[Labels, list[int]]:

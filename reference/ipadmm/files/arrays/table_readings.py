@@ -28,6 +28,9 @@ from ipadmm.files.arrays.sheet import Sheet
 from ipadmm.files.reading import shown
 from ipadmm.linalg.arrays import Vector
 
+# The label of a spreadsheet's row of sums, and of the margins of pandas' pivot tables.
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum|all", re.I)
+
 
 def read_sheet(sheet: Sheet) -> list[Reading]:
     """Return the readings of delimited text or of a workbook's sheet, the usual one first."""
@@ -42,7 +45,7 @@ def read_sheet(sheet: Sheet) -> list[Reading]:
         readings = _with_and_without_first_row(sheet, guess, caveat)
     else:
         readings = _under_the_header(sheet)
-    return _with_caveat(readings, next(_rows_passed_over(sheet), ""))
+    return _with_caveat(readings, next(_doubtful_rows(sheet), ""))
 
 
 def read_frame(frame: Frame) -> list[Reading]:
@@ -192,8 +195,8 @@ def _under_a_short_header(sheet: Sheet, header: list[str]) -> list[Reading]:
     return [Reading(whole), Reading(whole[:, 1:], doubt)]
 
 
-def _rows_passed_over(sheet: Sheet) -> Iterator[str]:
-    """Yield a warning for each title, comment or blank row that may be a row of the table."""
+def _doubtful_rows(sheet: Sheet) -> Iterator[str]:
+    """Yield a warning for each line that may be a row and is passed over, or the reverse."""
     width, header = len(sheet.first.cells), sheet.header
     has_labels = is_label(unquoted(sheet.first.cells[sheet.margin]))
     has_decimals = any(is_number(name) and not is_whole(name) for name in header or ())
@@ -203,6 +206,8 @@ def _rows_passed_over(sheet: Sheet) -> Iterator[str]:
             f'"{shown(",".join(header))}" is passed over as a title; fill its cells if it is '
             "a row, and begin it with # if not"
         )
+    if has_labels and _TOTAL.fullmatch(last := sheet.column(sheet.margin)[-1]):
+        yield f'the last row, "{shown(last)}", may hold totals; delete it, or else rename it'
     blank = None
     for line in sheet.grid.lines():
         if line.is_comment:
