@@ -41,7 +41,7 @@ def parse_table(text: str, *, json_syntax: bool) -> dict[str, Any]:
         raise InputError(_TOO_DEEP) from None
     except ValueError as error:
         language = "JSON" if json_syntax else "TOML"
-        raise InputError(f"not valid {language}: {_explained(str(error), text)}") from None
+        raise InputError(f"not valid {language}: {_explained(error, text)}") from None
     if not isinstance(top, dict):
         raise InputError("must hold one JSON object")
     _check_contents(top, 1)
@@ -64,13 +64,26 @@ def _respelt(token: re.Match[str], json_syntax: bool) -> str:
     return json.dumps(float(plain)) if json_syntax else repr(float(plain))
 
 
-def _explained(message: str, text: str) -> str:
-    """The parser's words, and the line that they speak of."""
-    place = re.search(r"line (\d+),? column", message)
-    if place is None:
+def _line_number(error: ValueError) -> int | None:
+    """Return the line at which the parser stopped, if it says.
+
+    A message may quote a key, so only the place that tomllib appends to it is trusted.
+    """
+    if isinstance(error, json.JSONDecodeError):
+        return error.lineno
+    if isinstance(error, tomllib.TOMLDecodeError):
+        place = re.search(r"\(at line (\d+), column \d+\)\Z", str(error))
+        return int(place[1]) if place else None
+    return None
+
+
+def _explained(error: ValueError, text: str) -> str:
+    """Return the parser's words, and the line that they speak of."""
+    message, number = str(error), _line_number(error)
+    if number is None:
         return shown(message, 160)
-    lines = text.split("\n", int(place[1]))
-    line = lines[min(int(place[1]), len(lines)) - 1].strip()
+    lines = text.split("\n", number)
+    line = lines[min(number, len(lines)) - 1].strip()
     hint = ""
     if re.search(r"[=:] *-?\d+,\d|,0\d", line):
         hint = "; write decimals with a point"

@@ -237,6 +237,15 @@ def test_json_refusals(case, refusal):
     assert "\x1b" not in refusal(case, '{"\\u001b[2J": 1}', "c.json")
 
 
+@pytest.mark.parametrize("number", ["0", "1", "9" * 5000], ids=["zero", "one", "long"])
+def test_a_key_does_not_pass_for_the_place_of_an_error(case, refusal, number):
+    key = f'"(at line {number}, column 1)"'
+    in_json = refusal(case, f'{{"A": 777,\n{key}: 1, {key}: 2}}', "c.json")
+    assert ("not valid JSON: the key" in in_json, '"A": 777' in in_json) == (True, False)
+    in_toml = refusal(case, f"A = 777\n[{key}]\n[{key}] # again\n")
+    assert ': ["(at line' in in_toml
+
+
 def test_what_is_no_case_file(tmp_path, write, refusal):
     (tmp_path / "folder.toml").mkdir()
     with (tmp_path / "huge.toml").open("wb") as stream:
