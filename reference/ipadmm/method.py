@@ -10,6 +10,7 @@ from ipadmm.errors import InputError, within, wrong_type
 from ipadmm.linalg.arrays import Vector, as_flat, as_positive, as_symmetric, common_size
 from ipadmm.linalg.brief import call
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.shapes import flattened_shapes, keeping_shape
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import Rule
 from ipadmm.parameters.terms import Linearized, proximal_operator
@@ -142,6 +143,12 @@ def is_open(method: Method) -> bool:
     )
 
 
+def check_constraint_shapes(problem: Problem, method: Method) -> None:
+    """Raise InputError if `sigma` or `weights` came in a shape contrary to the constraints'."""
+    if shapes := flattened_shapes(sigma=method.sigma, weights=method.weights):
+        problem.check_shapes(z=shapes)
+
+
 def bind(problem: Problem, method: Method) -> Bound:
     problem, method = as_problem(problem), as_method(method)
     if method.order == "yx" and not problem.y_block.size:
@@ -154,11 +161,12 @@ def bind(problem: Problem, method: Method) -> Bound:
     per_row = {"weights": weights, "sigma": method.sigma}
     sizes = {key: len(value) for key, value in per_row.items() if np.ndim(value)}
     common_size("the number of constraints", {"the problem": len(problem.c)} | sizes)
+    check_constraint_shapes(problem, method)
     sigma, factors = method.sigma, np.broadcast_to(1.0, len(problem.c))
     if np.ndim(sigma):
-        problem, sigma, factors = with_penalties(problem, sigma), 1.0, np.sqrt(sigma)
+        problem, sigma, factors = with_penalties(problem, np.asarray(sigma)), 1.0, np.sqrt(sigma)
     elif weights is not None:
-        problem, factors = problem.weighted(weights), weights
+        problem, factors = problem.weighted(weights), np.asarray(weights)
     if isinstance(sigma, str):
         sigma = default_sigma(problem)
         method = replace(method, sigma=sigma)
@@ -184,14 +192,14 @@ def _sigma(value: Any, name: str) -> float | Vector:
         return as_positive(value, name)
     if not (sigma.size and np.all(sigma > 0)):
         raise InputError(f"{name} must be positive: one number, or one for each constraint")
-    return sigma
+    return keeping_shape(sigma, value)
 
 
 def _weights(value: Any, name: str) -> Vector:
     weights = as_flat(value, name)
     if weights.ndim == 0 or not np.all(weights > 0):
         raise InputError(f"{name} must hold one positive number for each constraint")
-    return nearest_power_of_two(weights)
+    return keeping_shape(nearest_power_of_two(weights), value)
 
 
 def _term(value: Any, name: str) -> Any:

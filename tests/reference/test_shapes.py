@@ -1,5 +1,7 @@
 """A matrix must not pass for its transpose between two arguments that describe one vector."""
 
+from dataclasses import replace
+
 import numpy as np
 import pylops
 import pyproximal
@@ -85,6 +87,29 @@ def test_x_with_y_through_diagonal_matrices(make):
 def test_a_start(key):
     problem = ip.Problem(A=1, B=-1, f=ip.LeastSquares(d=TALL))
     assert_only_the_transpose_is_refused(lambda M: ip.solve(problem, start={key: M}))
+
+
+@pytest.mark.parametrize("key", ["sigma", "weights"])
+@pytest.mark.parametrize("data", [{"c": TALL}, {"f": ip.LeastSquares(d=TALL)}], ids=["c", "f"])
+def test_a_methods_arrays(tmp_path, key, data):
+    problem = ip.Problem(A=1, B=-1, **data)
+    for use in (
+        lambda method: ip.solve(problem, method, iterations=3),
+        lambda method: replace(method, tau=1).resolve(problem),
+        lambda method: ip.save_case(ip.Case("", problem, method), tmp_path / "case.toml"),
+    ):
+        assert_only_the_transpose_is_refused(lambda M, use=use: use(ip.Method(**{key: M})))
+
+
+@pytest.mark.parametrize("key", ["sigma", "weights"])
+def test_a_methods_matrix_runs_as_its_rows_do(key):
+    problem = ip.Problem(A=1, B=-1, f=ip.LeastSquares(d=TALL), q=ip.L1(0.1))
+    values = 2.0 ** np.arange(6)
+    shaped = ip.Method(**{key: values.reshape(3, 2)})
+    flat = replace(ip.Method(**{key: WIDE}), **{key: values})
+    first, second = (ip.solve(problem, method, iterations=3).z for method in (shaped, flat))
+    assert (type(first), first.tolist()) == (np.ndarray, second.tolist())
+    assert getattr(shaped, key).tolist() == values.tolist()
 
 
 @pytest.mark.parametrize(

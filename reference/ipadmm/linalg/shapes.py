@@ -49,6 +49,42 @@ def array_shapes(**arrays: Any) -> Shapes:
     return tuple(shape for key, array in arrays.items() for shape in stated(key, np.shape(array)))
 
 
+class _Flattened(np.ndarray[Any, Any]):
+    """A vector that knows the axes of the array that it was made from. Its slices know none."""
+
+    axes: tuple[int, ...] = ()
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        """Return the result for plain arrays, so that this class spreads to nothing computed."""
+        if "out" in options:
+            options["out"] = tuple(map(_plain, options["out"]))
+        return getattr(ufunc, method)(*map(_plain, inputs), **options)
+
+
+def _plain(value: Any) -> Any:
+    return np.asarray(value) if isinstance(value, _Flattened) else value
+
+
+def keeping_shape(vector: Any, given: Any) -> Any:
+    """Return the vector, marked with the shape of the array `given` if that states one.
+
+    The mark is on the vector and not on its owner, so it survives `dataclasses.replace` of another
+    field, and goes when the vector is replaced.
+    """
+    shapes = flattened_shapes(given=given) or array_shapes(given=given)
+    if not shapes:
+        return vector
+    marked = vector.view(_Flattened)
+    marked.axes = shapes[0].axes
+    return marked
+
+
+def flattened_shapes(**vectors: Any) -> Shapes:
+    """Return the shapes with which `keeping_shape` marked these vectors, each under its keyword."""
+    marked = {key: v for key, v in vectors.items() if isinstance(v, _Flattened)}
+    return tuple(shape for key, vector in marked.items() for shape in stated(key, vector.axes))
+
+
 def operator_shapes(name: str, operator: Any, *sides: str) -> Shapes:
     """Return what a PyLops operator states of its argument ("dims") or its image ("dimsd")."""
     shapes: Shapes = ()

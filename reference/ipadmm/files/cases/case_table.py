@@ -13,7 +13,7 @@ from ipadmm.functions.nonsmooth import SeparableSum
 from ipadmm.functions.smooth import Sum, Zero
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.sparse_matrix import is_sparse
-from ipadmm.method import Method, unstated
+from ipadmm.method import Method, check_constraint_shapes, unstated
 from ipadmm.parameters.rules import Rule, options_of
 from ipadmm.parameters.terms import Linearized
 from ipadmm.problem import Problem
@@ -100,6 +100,7 @@ def _method(case: Case) -> Table:
         if getattr(method, key):
             raise InputError(f"{key} is a Python function, which a file cannot hold")
     check_shapes(method, case.problem.sizes)
+    check_constraint_shapes(case.problem, method)
     given = {key: getattr(method, key) for key in KEYS if key not in unstated(method)}
     return _data({key: _setting(value) for key, value in given.items() if value is not None})
 
