@@ -30,6 +30,10 @@ app = typer.Typer(
 )
 
 _CASE_HELP = "A case file (.toml, .json), a QP (.mat, .qps, .mps), or a built-in case's name."
+_TRACE_HELP = (
+    "The iterates: NPZ, MAT, Octave's text, HDF5, CSV, .xlsx, Parquet or JSON. "
+    "A sheet or a group follows a colon, as in runs.xlsx:second."
+)
 _FOLDER = Option("--output", "-o", metavar="DIR", help="The folder to write to.")
 Case = Annotated[str, Argument(metavar="CASE", help=_CASE_HELP, show_default=False)]
 Folder = Annotated[Path, _FOLDER]
@@ -75,7 +79,16 @@ Precision = Annotated[
 _UNSHOWN = ("as_json", "whole", "output", "force", "jobs", "scheduler")
 # The others count their jobs.
 _WITH_PHASES = ("solve", "check", "report", "compare", "audit", "prove")
-_FILES = ("case", "cases", "trace", "start")
+_FILES = ("case", "cases", "start")
+
+
+def _without_folders(parameter: str | None, value: Any) -> str:
+    """Return a parameter's value as a page shows it."""
+    if parameter == "trace":
+        from ipadmm.files.traces.reader import trace_name
+
+        return trace_name(Path(value))
+    return Path(value).name if parameter in _FILES else str(value)
 
 
 def _words(context: typer.Context) -> Iterator[str]:
@@ -85,7 +98,7 @@ def _words(context: typer.Context) -> Iterator[str]:
         if parameter.name in _UNSHOWN or value is None or value is False:
             continue
         for item in value if isinstance(value, list | tuple) else [value]:
-            text = Path(item).name if parameter.name in _FILES else str(item)
+            text = _without_folders(parameter.name, item)
             flag = parameter.opts[0]
             yield flag if item is True else f"{flag}={text}" if flag.startswith("-") else text
 
@@ -249,7 +262,7 @@ def stability_map(
 def audit(
     context: typer.Context,
     case: Case,
-    trace: Annotated[Path, Argument(metavar="TRACE", help="The iterates (.npz, .mat or .csv).")],
+    trace: Annotated[Path, Argument(metavar="TRACE", help=_TRACE_HELP)],
     output: MaybeFolder = None,
     scaled: Scaled = False,
     negated: Negated = False,

@@ -8,7 +8,9 @@ from functools import cache
 from pathlib import Path
 from unittest.mock import Mock
 
+import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 from ipadmm import InputError, load_case
@@ -303,3 +305,27 @@ def test_the_users_file_in_a_folder_of_an_earlier_release_is_theirs(run, source)
         plant(folder := f"out{number}", files := RELEASED[source] | {name: b"mine"})
         result = run(source.split("/")[1], folder)
         assert (result.code, contents(folder)) == (2, files), name
+
+
+def save_in_a_part(path, key):
+    """Save trace.csv's iterates as one sheet of a workbook, or one group of an HDF5 file."""
+    frame = pd.read_csv("trace.csv")[["x1", "y1", "z1"]]
+    Path(path).parent.mkdir(exist_ok=True)
+    with Path(path).open("w+b") as stream:
+        if "/" in key:
+            with h5py.File(stream, "w") as file:
+                file.update({f"{key}/{name[0]}": frame[[name]].to_numpy() for name in frame})
+        else:
+            frame.to_excel(stream, sheet_name=key, engine="openpyxl")
+
+
+@pytest.mark.parametrize("key", ["Sheet", "lasso/second"])
+def test_a_trace_with_a_sheet_or_a_group_is_an_input_and_is_named_whole(ipadmm, run, key):
+    save_in_a_part("private/series.csv", key)
+    words, before = ("audit", "both-indefinite", f"private/series.csv:{key}"), contents("private")
+    assert "is an input of this run" in ipadmm(*words, "-o", "private", "--force").err
+    assert contents("private") == before
+    assert ipadmm(*words, "-o", "out", "--json").json["trace"] == f"series.csv:{key}"
+    page = contents("out")["index.html"].decode()
+    assert f"ipadmm audit both-indefinite series.csv:{key} " in page
+    assert "private" not in page

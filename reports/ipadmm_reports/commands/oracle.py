@@ -6,7 +6,7 @@ from typing import Any
 from ipadmm import InputError, load_case
 from ipadmm.errors import within
 from ipadmm.files.traces.names import as_names
-from ipadmm.files.traces.reader import read_trace
+from ipadmm.files.traces.reader import read_trace, trace_name
 from ipadmm_checks import audit
 from ipadmm_checks.findings import all_of
 from ipadmm_checks.oracle import suite
@@ -43,7 +43,8 @@ def audit_trace(
         result = audit(
             case.problem, case.method, trace, start=case.start, sigma_changes=sigmas, **options
         )
-    record, page = {"case": case.name, "trace": path.name} | records.audit_record(result), None
+    record = {"case": case.name, "trace": trace_name(path)} | records.audit_record(result)
+    page = None
     if folder:
         from ipadmm_reports.figures.chart import separately
         from ipadmm_reports.figures.others import audit_charts

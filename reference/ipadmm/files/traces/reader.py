@@ -39,14 +39,25 @@ from ipadmm.parameters.rules import Rule
 Restarts = tuple[tuple[int, int, Method], ...]
 
 
+def _file_and_key(path: Path) -> tuple[Path, str | None]:
+    """Return a trace's file, and the sheet or group after its colon."""
+    name, key = (str(path), None) if os.path.exists(path) else split_key(str(path))  # noqa: PTH110
+    return Path(name), key
+
+
+def trace_name(path: Path) -> str:
+    """Return a trace's name without its folders, but with its sheet or its whole group."""
+    file, key = _file_and_key(path)
+    return file.name if key is None else f"{file.name}:{key}"
+
+
 def read_trace(path: Path, sizes: Sizes, names: Names = None) -> Trace:
     """Return the iterates in a file, for a problem with these `sizes`.
 
     A workbook's sheet or an HDF5 file's group may follow a colon, as in "runs.xlsx:second".
     """
-    name, key = (str(path), None) if os.path.exists(path) else split_key(str(path))  # noqa: PTH110
     with within(str(path)):
-        path = Path(name)
+        path, key = _file_and_key(path)
         is_table = suffix_of(path) == ".json"
         contents = read_file(path, limits.TABLE_BYTES if is_table else limits.TEXT_BYTES)
         if key is not None and not isinstance(contents, Workbook):
