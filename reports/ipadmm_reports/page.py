@@ -30,7 +30,7 @@ def report_folder(
     """
     pictures = [f"figures/{name}.{kind}" for name in figures for kind in _PICTURES]
     names = ["index.html", "report.json", *others, *pictures]
-    return OutputFolder(path, names, force=force, released=released.report_files)
+    return OutputFolder(path, names, force=force, released=released.listed_files)
 
 
 def _data_uri(plot: Plot) -> str:

@@ -21,7 +21,18 @@ _REFUTATION = re.compile(rb"# Refuted: .*\nformat = 1\n")
 _CAMPAIGN_CASE = re.compile(rb"(# .*\n)+format = 1\n")
 
 
-def report_files(folder: Path) -> Iterator[str]:
+def listed_files(folder: Path) -> Iterator[str]:
+    """Yield what any command that wrote a list of its files wrote to the folder.
+
+    Every command asks for all of them. Its record ends the search, so a file that it missed would
+    be taken for the user's from then on.
+    """
+    yield from _report_files(folder)
+    yield from _campaign_files(folder)
+    yield from _suite_files(folder)
+
+
+def _report_files(folder: Path) -> Iterator[str]:
     """Yield what `report`, `compare`, `map`, `audit` or `paper` wrote to the folder."""
     page, record = peek(folder / "index.html"), peek_json(folder / "report.json")
     is_page = page.startswith(_PAGE_START) and page.endswith(_PAGE_END)
@@ -44,14 +55,15 @@ def report_files(folder: Path) -> Iterator[str]:
 
 
 def proof_files(folder: Path) -> Iterator[str]:
-    """Yield what `prove` wrote to the folder. It wrote no list, so the layout alone must tell."""
+    """Yield the listed files, and those of `prove`. It wrote no list, so their layout tells."""
+    yield from listed_files(folder)
     if _PROOF.fullmatch(peek(folder / "proof.json")):
         yield "proof.json"
     if _REFUTATION.match(peek(folder / "counterexample.toml")):
         yield "counterexample.toml"
 
 
-def campaign_files(folder: Path) -> Iterator[str]:
+def _campaign_files(folder: Path) -> Iterator[str]:
     """Yield what `falsify` wrote to the folder."""
     match peek_json(folder / "falsify.json"):
         case {"format": 1, "command": str(command), "counterexample": example}:
@@ -64,7 +76,7 @@ def campaign_files(folder: Path) -> Iterator[str]:
                     yield name
 
 
-def suite_files(folder: Path) -> Iterator[str]:
+def _suite_files(folder: Path) -> Iterator[str]:
     """Yield what `suite -o` wrote to the folder."""
     match peek_json(folder / "suite.json"):
         case {"format": 1, "suite": 1 | 2, "steps": 20, "cases": list(cases)}:

@@ -139,6 +139,20 @@ def test_a_file_that_this_run_does_not_write_is_not_in_the_way(run):
     assert mine.items() <= contents("out").items()
 
 
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ("--instances 1 --steps 2", "counterexample-b.tau-0-0.toml"),
+        ("--instances 1 --drop b.tau", "counterexample-b.g-0-0.toml"),
+        ("--instances 1 --drop b.tau", "counterexample-b.tau-0-1.toml"),
+    ],
+)
+def test_the_counterexample_of_another_campaign_is_not_in_the_way(ipadmm, options, name):
+    plant("out", {name: b"mine"})
+    assert ipadmm("falsify", *options.split(), "-o", "out").code in (0, 3)
+    assert contents("out")[name] == b"mine"
+
+
 def test_a_file_of_ours_that_the_user_has_changed_is_theirs(run):
     run("map", "out")
     edited = {
@@ -297,6 +311,14 @@ def test_a_folder_of_an_earlier_release_is_ours(run, source):
     plant("out", mine | RELEASED[source])
     assert run(again, "out").code == run(again, "new").code
     assert set(contents("out")) == set(contents("new") | mine)
+
+
+@pytest.mark.parametrize("source", [s for s in RELEASED if not s.endswith(("proved", "refuted"))])
+def test_any_command_knows_the_listed_files_of_an_earlier_release(run, source):
+    for key in "refuted", "map":
+        plant(key, RELEASED[source])
+        assert run(key, key).code == run(key, f"new-{key}").code
+        assert set(contents(key)) == set(contents(f"new-{key}"))
 
 
 @pytest.mark.parametrize("source", RELEASED)

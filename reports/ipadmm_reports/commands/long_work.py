@@ -5,6 +5,7 @@ from typing import Any
 
 from ipadmm import InputError
 from ipadmm.files.folders import OutputFolder
+from ipadmm_checks.instances.dropping import DROPPABLE
 from ipadmm_reports import phrases, released, terminal
 from ipadmm_reports.commands.common import EXIT_CODES, Output
 from ipadmm_reports.falsify import falsify
@@ -17,16 +18,26 @@ from ipadmm_reports.workers import executor_for
 Workers = tuple[int, str | None]
 
 
+def _may_write(name: str, instances: int, options: dict[str, Any]) -> bool:
+    """Return whether this campaign's counterexample may get the name.
+
+    It is named after the dropped hypothesis, or else after the claim that is found to fail.
+    """
+    parts = re.fullmatch(rf"counterexample-(.+)-{options['seed']}-(0|[1-9][0-9]*)\.toml", name)
+    if parts is None or int(parts[2]) >= instances:
+        return False
+    return parts[1] == options["drop"] if options["drop"] else parts[1] not in DROPPABLE
+
+
 def run_falsify(instances: int, options: dict[str, Any], workers: Workers, output: Output) -> int:
     assert output.folder is not None
-    # The name of a counterexample's file is known only in part until one is found.
-    pattern = re.compile(rf"counterexample-.+-{options['seed']}-\d+\.toml")
-    taken = [path.name for path in output.folder.glob("*.toml") if pattern.fullmatch(path.name)]
+    present = (path.name for path in output.folder.glob("*.toml"))
+    taken = [name for name in present if _may_write(name, instances, options)]
     folder = OutputFolder(
         output.folder,
         ["falsify.json", *taken],
         force=output.force,
-        released=released.campaign_files,
+        released=released.listed_files,
     )
     pieces = output.folder / "pieces"
     with executor_for(*workers) as executor:

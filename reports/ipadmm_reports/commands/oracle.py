@@ -72,7 +72,7 @@ def run_suite(answers: Path | None, version: int, options: dict[str, Any], outpu
     if answers is None:
         assert output.folder is not None
         record["cases"] = suite.export(
-            output.folder, version, force=output.force, released=released.suite_files
+            output.folder, version, force=output.force, released=released.listed_files
         )
         facts = [
             ("Suite", f"{version} (the newest is --version {suite.VERSIONS[-1]})"),
