@@ -109,7 +109,7 @@ def test_a_methods_matrix_runs_as_its_rows_do(key):
     flat = replace(ip.Method(**{key: WIDE}), **{key: values})
     first, second = (ip.solve(problem, method, iterations=3).z for method in (shaped, flat))
     assert (type(first), first.tolist()) == (np.ndarray, second.tolist())
-    assert getattr(shaped, key).tolist() == values.tolist()
+    assert repr(getattr(shaped, key)) == repr(values)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipadmm.errors import InputError
+from ipadmm.linalg.arrays import Vector
 
 # Two products with a diagonal matrix agree to this, even if it works in single precision.
 _SINGLE_ROUNDING = 1e-6
@@ -54,6 +55,9 @@ class _Flattened(np.ndarray[Any, Any]):
 
     axes: tuple[int, ...] = ()
 
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         """Return the result for plain arrays, so that this class spreads to nothing computed."""
         if "out" in options:
@@ -65,7 +69,7 @@ def _plain(value: Any) -> Any:
     return np.asarray(value) if isinstance(value, _Flattened) else value
 
 
-def keeping_shape(vector: Any, given: Any) -> Any:
+def keeping_shape(vector: Vector, given: Any) -> Vector:
     """Return the vector, marked with the shape of the array `given` if that states one.
 
     The mark is on the vector and not on its owner, so it survives `dataclasses.replace` of another
