@@ -17,7 +17,7 @@ _PROOF = re.compile(
     rb'\{\n"format": 1,\n"tau": .*,\n"relaxation": .*,\n"S": .*,\n"T": .*,\n"one_block": .*,\n'
     rb'"history": .*,\n"matrices": .*,\n"values": .*,\n"positive": .*,\n"descent": .*\n\}\n'
 )
-_REFUTATION = re.compile(rb"# Refuted: .*\nformat = 1\n")
+_REFUTATION = re.compile(rb"# Refuted: .*\nformat = 1\n[^#]*")
 _CAMPAIGN_CASE = re.compile(rb"(# .*\n)+format = 1\n")
 
 
@@ -59,7 +59,7 @@ def proof_files(folder: Path) -> Iterator[str]:
     yield from listed_files(folder)
     if _PROOF.fullmatch(peek(folder / "proof.json")):
         yield "proof.json"
-    if _REFUTATION.match(peek(folder / "counterexample.toml")):
+    if _REFUTATION.fullmatch(peek(folder / "counterexample.toml")):
         yield "counterexample.toml"
 
 

@@ -329,6 +329,15 @@ def test_the_users_file_in_a_folder_of_an_earlier_release_is_theirs(run, source)
         assert (result.code, contents(folder)) == (2, files), name
 
 
+def test_a_copied_or_annotated_counterexample_is_the_users(run):
+    run("refuted", "out")
+    released = next(files for source, files in RELEASED.items() if source.endswith("refuted"))
+    name = "counterexample.toml"
+    for folder, data in ("copied", contents("out")[name]), ("noted", released[name] + b"# mine\n"):
+        plant(folder, {name: data})
+        assert (run("proved", folder).code, contents(folder)) == (2, {name: data})
+
+
 def save_in_a_part(path, key):
     """Save trace.csv's iterates as one sheet of a workbook, or one group of an HDF5 file."""
     frame = pd.read_csv("trace.csv")[["x1", "y1", "z1"]]

@@ -37,7 +37,10 @@ def _decided(asked: dict[str, Any], output: Output) -> records.Record:
     if decision.proof:
         files[_PROOF] = proof_file.to_json(decision.proof).encode()
     if decision.counterexample:
-        files[_COUNTEREXAMPLE] = to_toml(decision.counterexample.table, [decision.summary]).encode()
+        # The second note also keeps a user's copy from passing for the file of a release that kept
+        # no record, which is known by its layout alone.
+        notes = [decision.summary, "To see it: ipadmm solve FILE"]
+        files[_COUNTEREXAMPLE] = to_toml(decision.counterexample.table, notes).encode()
     folder.write(files)
     return {
         "verdict": decision.verdict,
