@@ -11,6 +11,7 @@ import rational_bridge as bridge
 from ipadmm import Box, Method, Problem, State
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm_checks import definitions
+from ipadmm_checks.conditions.extremes import Extremes
 from ipadmm_checks.rounding import Rounded
 from ipadmm_checks.run import inequalities, rates
 from ipadmm_checks.run.inequalities import Sides
@@ -144,4 +145,4 @@ def test_the_objective_bounds_can_be_judged_at_zero():
 
 def test_a_margin_that_rounding_hides_gives_no_constant():
     ops = scalar_setting().ops
-    assert rates.kkt_constant(ops, definitions.part_b(ops, F(1)), 0.0, 1.0) == math.inf
+    assert rates.kkt_constant(ops, definitions.part_b(ops, F(1)), 0.0, 1.0, Extremes()) == math.inf

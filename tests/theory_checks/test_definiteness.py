@@ -15,6 +15,7 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm_checks import certify
 from ipadmm_checks.conditions import floating
 from ipadmm_checks.conditions.definiteness import Definiteness
+from ipadmm_checks.conditions.extremes import Extremes
 from rational_operators import form, fractions, sign
 
 I = SelfAdjoint.identity()
@@ -87,8 +88,7 @@ def test_signs_on_the_boundary_are_those_of_exact_elimination(case):
     for strict in False, True:
         verdict = Definiteness().decide(operator, strict=strict).verdict(strict=strict)
         assert verdict == ("holds" if truth >= strict else "violated")
-    for tier in floating.bounded_sign, floating.estimated_sign:
-        found = tier(operator)
+    for found in floating.bounded_sign(operator), floating.estimated_sign(operator, Extremes()):
         assert truth <= found.at_most
         assert found.at_least <= truth or found.evidence == "estimated"
         assert found.at_most >= 0 or form(exact, found.direction) < 0

@@ -18,6 +18,7 @@ import rational
 import rational_bridge as bridge
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm_checks import Monitor, certify, definitions
+from ipadmm_checks.conditions.extremes import Extremes
 from ipadmm_checks.kkt.search import given_point
 from ipadmm_checks.run import inequalities, rates
 from ipadmm_checks.run.batch import Terms
@@ -264,7 +265,7 @@ def test_kkt_constant(tau, largest):
 
     ops = definitions.Operators(bridge.problem(m), bridge.method(m))
     least = (float(rational.smallest_eigenvalue(G)) for G in (m.H_f(alpha), m.M_g(alpha)))
-    C = rates.kkt_constant(ops, definitions.part_b(ops, alpha), *least)
+    C = rates.kkt_constant(ops, definitions.part_b(ops, alpha), *least, Extremes())
     assert close(ratios[largest]) == C
     assert max(m.kkt_ratios(alpha)) <= ratios[largest]
 
@@ -303,7 +304,7 @@ def test_constant_of_theorem_5_2(tau, largest):
     }
     assert max(blocks, key=blocks.get) == largest
     run = Pair(m)
-    D = rates.ball_constant(run.steps[0], run.apart(1, m.solution), run.b)
+    D = rates.ball_constant(run.steps[0], run.apart(1, m.solution), run.b, Extremes())
     assert D.value == close(run.exact.ergodic_constant(ALPHA, m.solution))
 
 

@@ -9,6 +9,8 @@ from scipy.linalg import eigh_tridiagonal
 
 from ipadmm.linalg.arrays import EPS, Vector, norm
 
+# By default, an estimate is accepted when its residual is this small beside its value.
+TOLERANCE = 1e-3
 _MOST_STEPS = 400
 _FEWEST_STEPS = 40
 _CONVERGED = 1e-12
@@ -43,7 +45,7 @@ def lanczos(
     *,
     largest: bool,
     seed: int = 0,
-    tolerance: float = 1e-3,
+    tolerance: float = TOLERANCE,
 ) -> Eigenpair:
     """Estimate the largest or smallest eigenpair. Unlike ARPACK, it always has an answer.
 
@@ -73,7 +75,11 @@ def lanczos(
     again = (v for v, _, _ in islice(_recurrence(apply, size, seed), k))
     for weight, v in zip(ritz[:, 0], stored if len(stored) == k else again, strict=True):
         vector += weight * v
-    vector /= norm(vector)
+    return rayleigh_pair(apply, vector / norm(vector))
+
+
+def rayleigh_pair(apply: Callable[[Vector], Vector], vector: Vector) -> Eigenpair:
+    """Return a unit vector with its Rayleigh quotient and its residual."""
     image = apply(vector)
     quotient = float(vector @ image)
     return Eigenpair(quotient, vector, norm(image - quotient * vector))

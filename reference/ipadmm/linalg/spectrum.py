@@ -4,14 +4,19 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ipadmm.linalg.arrays import EPS, Vector, norm
-from ipadmm.linalg.lanczos import Eigenpair, lanczos
+from ipadmm.linalg.lanczos import TOLERANCE, Eigenpair, lanczos
 from ipadmm.linalg.operators import IDENTITY, SelfAdjoint
 
 # Up to this size, forming the matrix is cheap and its eigenvalues are more reliable than Lanczos's.
 DENSE_LIMIT = 500
 
 
-def largest(operator: SelfAdjoint, seed: int = 0, tolerance: float = 1e-3) -> Eigenpair:
+def needs_lanczos(operator: SelfAdjoint) -> bool:
+    """Return whether its eigenvalues are estimated from products, and not from its entries."""
+    return not operator.is_diagonal and (operator.n > DENSE_LIMIT or not operator.is_explicit)
+
+
+def largest(operator: SelfAdjoint, seed: int = 0, tolerance: float = TOLERANCE) -> Eigenpair:
     n = operator.n
     if n == 0:
         return Eigenpair(0.0, np.zeros(0), 0.0)
@@ -19,7 +24,7 @@ def largest(operator: SelfAdjoint, seed: int = 0, tolerance: float = 1e-3) -> Ei
         diagonal = operator.diagonal()
         index = int(diagonal.argmax())
         return Eigenpair(float(diagonal[index]), np.eye(1, n, index)[0], 0.0)
-    if n > DENSE_LIMIT or not operator.is_explicit:
+    if needs_lanczos(operator):
         return lanczos(operator.__matmul__, n, largest=True, seed=seed, tolerance=tolerance)
     matrix = operator.dense()
     values, vectors = eigh(matrix, driver="evd")
@@ -27,7 +32,7 @@ def largest(operator: SelfAdjoint, seed: int = 0, tolerance: float = 1e-3) -> Ei
     return Eigenpair(value, vector, norm(matrix @ vector - value * vector))
 
 
-def smallest(operator: SelfAdjoint, seed: int = 0, tolerance: float = 1e-3) -> Eigenpair:
+def smallest(operator: SelfAdjoint, seed: int = 0, tolerance: float = TOLERANCE) -> Eigenpair:
     pair = largest(-operator, seed, tolerance)
     return pair._replace(value=0.0 - pair.value)
 
@@ -42,7 +47,7 @@ def negative_eigenvalue(operator: SelfAdjoint) -> float | None:
     return lowest if lowest < (0 if exact else -noise) else None
 
 
-def upper_estimate(operator: SelfAdjoint, tolerance: float = 1e-3) -> float:
+def upper_estimate(operator: SelfAdjoint, tolerance: float = TOLERANCE) -> float:
     """λmax, rounded up by what is known of its error."""
     pair = largest(operator, tolerance=tolerance)
     return pair.value + pair.residual + operator.rounding

@@ -208,6 +208,9 @@ class _Examiner:
     def highest_alpha(self, claim: str, lowest: Fraction) -> Edge | None:
         """H_f falls with α. If no α above `lowest` can be shown to do, record why."""
         at = partial(H_f, self.ops)
+        if (sign := self.tester.decide(at(ONE), strict=False)).at_least >= 0:
+            self.add(self.matrix(claim, at(ONE), False, "S", " at alpha = 1"))
+            return Edge(ONE, ONE, sign.evidence)
         finding = self.matrix(claim, at(lowest), False, "S", f" at alpha = {float(lowest):.10g}")
         self.add(finding)
         if finding.verdict != "holds":

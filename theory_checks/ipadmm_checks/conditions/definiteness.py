@@ -12,25 +12,15 @@ from typing import Any
 import numpy as np
 
 from ipadmm.linalg.arrays import EPS, Vector
-from ipadmm.linalg.operators import IDENTITY, SelfAdjoint, Term
-from ipadmm.linalg.spectrum import smallest
+from ipadmm.linalg.operators import IDENTITY, SelfAdjoint
 from ipadmm.linalg.splitting import Indices, components, restricted
 from ipadmm_checks.conditions import exact, floating
+from ipadmm_checks.conditions.extremes import Extremes, Key, key_of, of_one_term
 from ipadmm_checks.conditions.sign import Sign
 from ipadmm_checks.findings import weakest
 
 _BOUNDED_LIMIT = 2000
 _QUICK_LIMIT = 40
-
-Key = tuple[int, frozenset[tuple[Term, Fraction]]]
-
-
-def _key(operator: SelfAdjoint) -> Key:
-    return operator.n, frozenset(operator.terms.items())
-
-
-def _of_one_term(table: dict[Key, Any]) -> dict[Key, Any]:
-    return {key: value for key, value in table.items() if len(key[1]) == 1}
 
 
 class Definiteness:
@@ -38,12 +28,12 @@ class Definiteness:
 
     def __init__(self) -> None:
         self._known: dict[Key, Sign] = {}
-        self._least: dict[Key, float] = {}
+        self.extremes = Extremes()
 
     def successor(self) -> "Definiteness":
         """For another method on the same problem: the signs of single terms carry over."""
         following = Definiteness()
-        following._known, following._least = _of_one_term(self._known), _of_one_term(self._least)
+        following._known, following.extremes = of_one_term(self._known), self.extremes.successor()
         return following
 
     def decide(self, operator: SelfAdjoint, *, strict: bool, quick: bool = False) -> Sign:
@@ -52,9 +42,9 @@ class Definiteness:
 
     def sign(self, operator: SelfAdjoint, *, quick: bool = False) -> Sign:
         """With `quick`, only small blocks go to rational arithmetic."""
-        key = _key(operator)
+        key = key_of(operator)
         if key not in self._known:
-            sign = _sign(operator, quick)
+            sign = _sign(operator, quick, self.extremes)
             if quick and sign.at_least < sign.at_most:
                 return sign
             self._known[key] = sign
@@ -89,28 +79,19 @@ class Definiteness:
         if any(sign.at_least < 0 for sign, _ in signs) or (strict and not definite):
             return None
         floor = sum(weight * sign.eigenvalue for sign, weight in signs if sign.at_least > 0)
-        value = self._least_eigenvalue(operator)
+        value = self.extremes.least_of_semidefinite(operator)
         noise = operator.rounding + operator.n * EPS * operator.magnitude
         evidence = weakest(sign.evidence for sign, _ in signs)
         return Sign(int(definite), 1, evidence, value if value > floor + noise else float(floor))
 
-    def _least_eigenvalue(self, operator: SelfAdjoint) -> float:
-        """No sign rests on it. All of aI + bM, for b > 0, share the work for M."""
-        shift = operator.terms.get(IDENTITY, Fraction(0))
-        rest = operator - shift * SelfAdjoint.identity()
-        scale = sum(rest.terms.values())
-        if (key := _key(rest / scale)) not in self._least:
-            self._least[key] = smallest(rest / scale, floating.SEED).value
-        return float(shift) + float(scale) * self._least[key]
 
-
-def _sign(operator: SelfAdjoint, quick: bool) -> Sign:
+def _sign(operator: SelfAdjoint, quick: bool, extremes: Extremes) -> Sign:
     if operator.n == 0:
         return Sign(1, 1, "exact", math.inf, nullity=0)
     if not operator.is_explicit:
-        return floating.estimated_sign(operator)
+        return floating.estimated_sign(operator, extremes)
     alone, groups = components(operator)
-    parts = [(_block_sign(restricted(operator, group), quick), group) for group in groups]
+    parts = [(_block_sign(restricted(operator, group), quick, extremes), group) for group in groups]
     if len(alone):
         parts.append((_diagonal_sign(operator, alone), alone))
     worst, where = min(parts, key=lambda part: (part[0].at_most, part[0].eigenvalue))
@@ -131,9 +112,9 @@ def _sign(operator: SelfAdjoint, quick: bool) -> Sign:
     )
 
 
-def _block_sign(block: SelfAdjoint, quick: bool) -> Sign:
+def _block_sign(block: SelfAdjoint, quick: bool, extremes: Extremes) -> Sign:
     if block.n > _BOUNDED_LIMIT:
-        return floating.estimated_sign(block)
+        return floating.estimated_sign(block, extremes)
     guess = floating.bounded_sign(block)
     affordable = exact.is_affordable(block) and not (quick and block.n > _QUICK_LIMIT)
     if guess.at_least == guess.at_most or not affordable:

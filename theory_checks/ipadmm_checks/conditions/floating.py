@@ -4,13 +4,10 @@ import numpy as np
 from scipy import linalg
 
 from ipadmm.linalg.arrays import EPS, Vector, dot
-from ipadmm.linalg.lanczos import lanczos
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm_checks.conditions.extremes import Extremes
 from ipadmm_checks.conditions.sign import Sign
 from ipadmm_checks.findings import Evidence
-
-# Not the seed of the proximal rules: a rule and its certificate should not share a blind spot.
-SEED = 1
 
 
 def bounded_sign(operator: SelfAdjoint) -> Sign:
@@ -24,9 +21,9 @@ def bounded_sign(operator: SelfAdjoint) -> Sign:
     return Sign(-1, at_most, "bounded", value, vector, error=_form_error(operator))
 
 
-def estimated_sign(operator: SelfAdjoint) -> Sign:
+def estimated_sign(operator: SelfAdjoint, extremes: Extremes) -> Sign:
     """Lanczos can miss the smallest eigenvalue, but a negative direction is a proof."""
-    value, vector, residual = lanczos(operator.__matmul__, operator.n, largest=False, seed=SEED)
+    value, vector, residual = extremes.by_lanczos(operator)
     error = residual + _form_error(operator)
     if _proves_negative(operator, vector):
         evidence: Evidence = "bounded" if operator.is_explicit else "estimated"

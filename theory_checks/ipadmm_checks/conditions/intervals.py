@@ -10,7 +10,7 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.spectrum import smallest
 from ipadmm_checks.conditions.definiteness import Definiteness
 from ipadmm_checks.conditions.exact import exact_diagonal
-from ipadmm_checks.conditions.floating import SEED
+from ipadmm_checks.conditions.extremes import SEED
 from ipadmm_checks.findings import Evidence, weakest
 
 Pencil = Callable[[Fraction], SelfAdjoint]

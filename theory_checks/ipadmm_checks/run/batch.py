@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.problem import Problem
 from ipadmm.state import State
 from ipadmm_checks import definitions
@@ -45,6 +44,7 @@ class Terms:
         self.a, self.b = definitions.part_a(ops, chosen.eta), definitions.part_b(ops, chosen.alpha)
         self.alm, self.sharp = definitions.alm(ops, chosen.alm_alpha), definitions.sharp(ops)
         self.s_operators = definitions.s_operators(ops)
+        self._extremes = certificate.workings.tester.extremes
         self.start = Point.at(setting, start)
         # Without a KKT point, the claims that hold at any point use the start.
         self.anchor = Point.at(setting, solution.state) if solution else self.start
@@ -61,13 +61,15 @@ class Terms:
         ops, b, claims = self.setting.ops, self.b, self.certificate.claims
         margins = [claims[claim].margin for claim in ("nonergodic.H_f", "b.M_g")]
         if ops is not self.certificate.workings.operators:
-            margins = [-upper_estimate(-M) if M.n else None for M in (b.H, b.M)]
-        return rates.kkt_constant(ops, b, *(math.inf if m is None else m for m in margins))
+            margins = [-self._extremes.upper_estimate(-M) if M.n else None for M in (b.H, b.M)]
+        least_H, least_M = (math.inf if margin is None else margin for margin in margins)
+        return rates.kkt_constant(ops, b, least_H, least_M, self._extremes)
 
     @cached_property
     def D(self) -> Rounded:
         """Theorem 5.2's."""
-        return rates.ball_constant(self.first, Separation(self.first.new, self.anchor), self.b)
+        after = Separation(self.first.new, self.anchor)
+        return rates.ball_constant(self.first, after, self.b, self._extremes)
 
 
 class Batch:

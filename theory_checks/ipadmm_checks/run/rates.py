@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipadmm.linalg.arrays import Vector
-from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.state import State
+from ipadmm_checks.conditions.extremes import Extremes
 from ipadmm_checks.definitions import Lyapunov, Operators
 from ipadmm_checks.rounding import Rounded
 from ipadmm_checks.run.inequalities import Sides
@@ -16,13 +16,15 @@ from ipadmm_checks.run.transition import Transition
 from ipadmm_checks.stacks import each, least, lengths, listed, scaled, stacked
 
 
-def kkt_constant(ops: Operators, b: Lyapunov, least_H: float, least_M: float) -> float:
+def kkt_constant(
+    ops: Operators, b: Lyapunov, least_H: float, least_M: float, extremes: Extremes
+) -> float:
     """The C in ‖e_x‖² + ‖e_y‖² + ‖r‖² ≤ C·a_k, from the Cauchy-Schwarz step of Theorem 5.1.
 
     That step bounds the left side by multiples of ‖Δx‖², ‖Δy‖² and ‖r‖², and a_k is at least
     λmin(H_f)‖Δx‖² + λmin(M_g)‖Δy‖² + (αν - τ)σ‖r‖². We bound ‖AᵀB‖ by ‖A‖‖B‖.
     """
-    sigma, tau = float(ops.sigma), float(ops.tau)
+    sigma, tau, upper_estimate = float(ops.sigma), float(ops.tau), extremes.upper_estimate
     A2, B2 = upper_estimate(ops.AtA), upper_estimate(ops.BtB)
     L_f, L_g = upper_estimate(ops.majorant_f), upper_estimate(ops.majorant_g)
     D_x, D_y = upper_estimate(ops.damping_x), upper_estimate(ops.damping_y)
@@ -110,12 +112,12 @@ def along_residual(w: Point, mean: Point, radius: float) -> Point:
     return w.with_z(w.setting.exactly(w.z.value + move))
 
 
-def ball_constant(first: Transition, after: Separation, b: Lyapunov) -> Rounded:
+def ball_constant(first: Transition, after: Separation, b: Lyapunov, extremes: Extremes) -> Rounded:
     """Theorem 5.2's D, where `first` is the step to w^1 and `after` is w^1 - w̄."""
     s = first.setting
     ops, sigma, tau = s.ops, s.sigma, s.tau
     stretched = ops.damping_x + 2 * ops.sigma * ops.AtA
-    D1 = max(1 / (tau * sigma), upper_estimate(stretched), upper_estimate(ops.damping_y))
+    D1 = max(1 / (tau * sigma), *map(extremes.upper_estimate, (stretched, ops.damping_y)))
     D2 = after.phi + 2 / (tau**2 * sigma) * after.z.squared
     D3 = s.real(b.r_weight) / (tau * sigma) / (tau * sigma) * first.dz.squared
     D3 = D3 + s.real(b.xi_weight) * first.xi
