@@ -23,7 +23,8 @@ class Rate:
 
 def longest_segment(series: Series) -> Series:
     """Rates count k from the start of a segment, so they are shown for one segment."""
-    rated = np.flatnonzero(~np.isnan(series["ergodic_bound"]))
+    with_rates = series["segment"][~np.isnan(series["ergodic_bound"])]
+    rated = np.flatnonzero(np.isin(series["segment"], with_rates))
     if not len(rated):
         return series
     rows = series["segment"] == series["segment"][rated[series["local_k"][rated].argmax()]]

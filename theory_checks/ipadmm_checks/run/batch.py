@@ -37,8 +37,15 @@ class Terms:
     """What stays the same along a segment: a stretch of a run with fixed σ, τ, S and T."""
 
     def __init__(
-        self, setting: Setting, certificate: Certificate, solution: KKTPoint | None, start: State
+        self,
+        setting: Setting,
+        certificate: Certificate,
+        solution: KKTPoint | None,
+        start: State,
+        earlier_steps: int = 0,
     ) -> None:
+        """`earlier_steps` is the number of steps that were judged before this segment."""
+        self.earlier_steps = earlier_steps
         ops, chosen = setting.ops, certificate.workings.parameters
         self.setting, self.certificate, self.solution = setting, certificate, solution
         self.a, self.b = definitions.part_a(ops, chosen.eta), definitions.part_b(ops, chosen.alpha)

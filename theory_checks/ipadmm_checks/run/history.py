@@ -29,9 +29,20 @@ COLUMNS = {
 _BITS = 8
 
 
+def has_few_bits(k: int, bits: int) -> bool:
+    """Return whether k has at most this many significant binary digits.
+
+    That is every k up to 2^bits, and then half as many in each doubling, evenly spaced.
+    """
+    return k % (1 << max(k.bit_length() - bits, 0)) == 0
+
+
 def is_kept(k: int) -> bool:
-    """Every k up to 256, then 128 in each doubling. If an even k is kept, so is k/2."""
-    return k % (1 << max(k.bit_length() - _BITS, 0)) == 0
+    """Return whether a segment's step k has a row: each up to 256, then 128 in each doubling.
+
+    If an even k is kept, so is k/2.
+    """
+    return has_few_bits(k, _BITS)
 
 
 class History:

@@ -42,7 +42,8 @@ class Monitor:
     A user's own functions and operators are also tested at the run's points.
     `precision` is the iterates' relative accuracy; by default it is that of their type.
     If `strict`, the first violation raises TheoryViolation. Otherwise steps are judged in batches
-    of bounded size, and whenever a result is read.
+    of bounded size, and whenever a result is read. Each claim is tested at every step, except the
+    two ergodic rates: at the first 32 steps, and at four in each doubling of a segment's k.
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class Monitor:
         self._tallies: dict[str, Tally] = {}
         self._history = History()
         self._course: _Course | None = None
-        self._failures = 0
+        self._failures = self._judged_steps = 0
         self.k = 0
         """The number of the latest iterate. Set it first if the run does not count from 0."""
         self.followers: list[Callable[[Batch, Hypotheses, list[int]], None]] = []
@@ -171,11 +172,10 @@ class Monitor:
         accuracy = max(intake.accuracy or 0.0, EPS * ops.is_rounded)
         setting = Setting(frame.ops, intake.arithmetic, accuracy, intake.underflow / least_unit)
         point = (found := hypotheses.solution()) and frame.framed_point(found)
-        segment = Segment(
-            Terms(setting, hypotheses.certificate, point, frame.framed(start)), wanted
-        )
+        origin = frame.framed(start)
+        terms = Terms(setting, hypotheses.certificate, point, origin, self._judged_steps)
         is_broken = bool(self._course and self._course.is_broken)
-        self._course = _Course(segment, frame, start, (start, start), is_broken)
+        self._course = _Course(Segment(terms, wanted), frame, start, (start, start), is_broken)
 
     def _judge(self) -> None:
         """Every step that waits. If that is interrupted, the rest go on waiting."""
@@ -194,6 +194,7 @@ class Monitor:
                     k, state = course.waiting[0]
                     self._record(k, outcomes := self._settled(course, k, state, judged))
                     course.recent = course.recent[-1], course.waiting.pop(0)[1]
+                    self._judged_steps += 1
                 for follow in self.followers:
                     follow(batch, self._hypotheses, numbers)
         course.was_interrupted = False

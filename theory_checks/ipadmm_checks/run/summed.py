@@ -3,14 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 from ipadmm_checks.rounding import Rounded
 from ipadmm_checks.run import rates
 from ipadmm_checks.run.batch import Batch
-from ipadmm_checks.run.history import is_kept
+from ipadmm_checks.run.history import has_few_bits, is_kept
 from ipadmm_checks.run.inequalities import Sides
 from ipadmm_checks.run.points import Point, Separation
 from ipadmm_checks.stacks import listed, stacked
+
+# The ergodic rates need products at points that the run never visits, so they are tested at few
+# steps. Their bounds are nearest to equality early on, and so the run's first steps are all tested.
+_FIRST_STEPS = 32
+# Four steps in each doubling are enough to draw a rate, and to fit its slope over a decade.
+_ERGODIC_BITS = 3
 
 
 class LeastFall:
@@ -48,7 +55,11 @@ class LeastFall:
 
 
 class Means:
-    """The averages of Section 5.2, at the steps that the series keep."""
+    """The averages of Section 5.2, at the steps where the ergodic rates are tested.
+
+    Those are the first 32 steps of the run, and in each segment k = 1, ..., 8, 10, 12, 14, 16, 20,
+    24, ..., with four in each doubling. Every step enters the averages.
+    """
 
     def __init__(self, s: Batch) -> None:
         self.averages = rates.Averages(s.setting)
@@ -58,9 +69,11 @@ class Means:
     def __call__(self, s: Batch) -> "Averaged | None":
         defects, z_defects = s.summed("proposition", s.inexactness), s.summed("z", s.step.z_defect)
         drifts = listed(defects / 2 + z_defects * self.radius / self.scale, s.count)
-        if (mean := self.averages.add(s.step.tilde, [is_kept(k) for k in s.steps])) is None:
+        steps_left = _FIRST_STEPS - s.terms.earlier_steps
+        tested = [k < steps_left or has_few_bits(k, _ERGODIC_BITS) for k in s.steps]
+        if (mean := self.averages.add(s.step.tilde, tested)) is None:
             return None
-        errors = {k: drift / k for k, drift in zip(s.steps, drifts, strict=True) if is_kept(k)}
+        errors = {k: drift / k for k, drift in compress(zip(s.steps, drifts, strict=True), tested)}
         return Averaged(list(errors), mean, stacked(list(errors.values())), self.radius)
 
 
