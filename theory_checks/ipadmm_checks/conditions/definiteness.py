@@ -28,12 +28,14 @@ class Definiteness:
 
     def __init__(self) -> None:
         self._known: dict[Key, Sign] = {}
+        self._blocks: dict[Key, tuple[Indices, list[Indices]]] = {}
         self.extremes = Extremes()
 
     def successor(self) -> "Definiteness":
         """For another method on the same problem: the signs of single terms carry over."""
         following = Definiteness()
         following._known, following.extremes = of_one_term(self._known), self.extremes.successor()
+        following._blocks = dict(self._blocks)
         return following
 
     def decide(self, operator: SelfAdjoint, *, strict: bool, quick: bool = False) -> Sign:
@@ -44,7 +46,7 @@ class Definiteness:
         """With `quick`, only small blocks go to rational arithmetic."""
         key = key_of(operator)
         if key not in self._known:
-            sign = _sign(operator, quick, self.extremes)
+            sign = self._sign(operator, quick)
             if quick and sign.at_least < sign.at_most:
                 return sign
             self._known[key] = sign
@@ -84,43 +86,48 @@ class Definiteness:
         evidence = weakest(sign.evidence for sign, _ in signs)
         return Sign(int(definite), 1, evidence, value if value > floor + noise else float(floor))
 
+    def _sign(self, operator: SelfAdjoint, quick: bool) -> Sign:
+        if operator.n == 0:
+            return Sign(1, 1, "exact", math.inf, nullity=0)
+        if not operator.is_explicit:
+            return floating.estimated_sign(operator, self.extremes)
+        alone, groups = self._components(operator)
+        parts = [(self._block_sign(restricted(operator, group), quick), group) for group in groups]
+        if len(alone):
+            parts.append((_diagonal_sign(operator, alone), alone))
+        worst, where = min(parts, key=lambda part: (part[0].at_most, part[0].eigenvalue))
+        signs = [sign for sign, _ in parts]
+        direction = None
+        if worst.direction is not None:
+            direction = np.zeros(operator.n)
+            direction[where] = worst.direction
+        nullities = [sign.nullity for sign in signs if sign.nullity is not None]
+        return Sign(
+            at_least=min(sign.at_least for sign in signs),
+            at_most=worst.at_most,
+            evidence=worst.evidence if worst.at_most < 0 else weakest(s.evidence for s in signs),
+            eigenvalue=worst.eigenvalue,
+            direction=direction,
+            nullity=sum(nullities) if len(nullities) == len(signs) else None,
+            error=worst.eigenvalue - min(sign.eigenvalue - sign.error for sign in signs),
+        )
 
-def _sign(operator: SelfAdjoint, quick: bool, extremes: Extremes) -> Sign:
-    if operator.n == 0:
-        return Sign(1, 1, "exact", math.inf, nullity=0)
-    if not operator.is_explicit:
-        return floating.estimated_sign(operator, extremes)
-    alone, groups = components(operator)
-    parts = [(_block_sign(restricted(operator, group), quick, extremes), group) for group in groups]
-    if len(alone):
-        parts.append((_diagonal_sign(operator, alone), alone))
-    worst, where = min(parts, key=lambda part: (part[0].at_most, part[0].eigenvalue))
-    signs = [sign for sign, _ in parts]
-    direction = None
-    if worst.direction is not None:
-        direction = np.zeros(operator.n)
-        direction[where] = worst.direction
-    nullities = [sign.nullity for sign in signs if sign.nullity is not None]
-    return Sign(
-        at_least=min(sign.at_least for sign in signs),
-        at_most=worst.at_most,
-        evidence=worst.evidence if worst.at_most < 0 else weakest(s.evidence for s in signs),
-        eigenvalue=worst.eigenvalue,
-        direction=direction,
-        nullity=sum(nullities) if len(nullities) == len(signs) else None,
-        error=worst.eigenvalue - min(sign.eigenvalue - sign.error for sign in signs),
-    )
+    def _block_sign(self, block: SelfAdjoint, quick: bool) -> Sign:
+        if block.n > _BOUNDED_LIMIT:
+            return floating.estimated_sign(block, self.extremes)
+        guess = floating.bounded_sign(block)
+        affordable = exact.is_affordable(block) and not (quick and block.n > _QUICK_LIMIT)
+        if guess.at_least == guess.at_most or not affordable:
+            return guess
+        sign = exact.exact_sign(block)
+        return replace(sign, direction=guess.direction) if sign.direction is None else sign
 
-
-def _block_sign(block: SelfAdjoint, quick: bool, extremes: Extremes) -> Sign:
-    if block.n > _BOUNDED_LIMIT:
-        return floating.estimated_sign(block, extremes)
-    guess = floating.bounded_sign(block)
-    affordable = exact.is_affordable(block) and not (quick and block.n > _QUICK_LIMIT)
-    if guess.at_least == guess.at_most or not affordable:
-        return guess
-    sign = exact.exact_sign(block)
-    return replace(sign, direction=guess.direction) if sign.direction is None else sign
+    def _components(self, operator: SelfAdjoint) -> tuple[Indices, list[Indices]]:
+        """Return its diagonal blocks, which depend only on the terms that are not diagonal."""
+        coupling = {term: Fraction(1) for term in operator.terms if not term.is_diagonal}
+        if (key := key_of(SelfAdjoint(coupling, operator.n))) not in self._blocks:
+            self._blocks[key] = components(operator)
+        return self._blocks[key]
 
 
 def _diagonal_sign(operator: SelfAdjoint, indices: Indices) -> Sign:
