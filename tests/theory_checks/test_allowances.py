@@ -12,7 +12,7 @@ from ipadmm import Box, Method, Problem, State
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm_checks import definitions
 from ipadmm_checks.conditions.extremes import Extremes
-from ipadmm_checks.rounding import Rounded
+from ipadmm_checks.rounding import Blurred, Rounded, ZeroVector
 from ipadmm_checks.run import inequalities, rates
 from ipadmm_checks.run.inequalities import Sides
 from ipadmm_checks.run.points import Point, Separation, Setting
@@ -146,3 +146,18 @@ def test_the_objective_bounds_can_be_judged_at_zero():
 def test_a_margin_that_rounding_hides_gives_no_constant():
     ops = scalar_setting().ops
     assert rates.kkt_constant(ops, definitions.part_b(ops, F(1)), 0.0, 1.0, Extremes()) == math.inf
+
+
+def test_a_sum_with_a_known_zero_gets_the_allowance_of_any_other_sum():
+    """‖v‖ = 5, so each has the two errors and five roundings."""
+    v, zero = Blurred(np.array([3.0, -4]), 0.5, 0.125), ZeroVector(np.zeros(2), 0.25, 0.125)
+    for total, sign in (v + zero, 1), (v - zero, 1), (zero + v, 1), (zero - v, -1):
+        assert total.value.tolist() == [3 * sign, -4 * sign]
+        assert (total.length, total.error) == (5, 0.5 + 0.25 + 5 * 0.125)
+
+
+@pytest.mark.parametrize("factor", [1, -1, -2, 0])
+def test_a_multiple_has_its_length_and_one_more_rounding(factor):
+    v = factor * Blurred(np.array([3.0, -4]), 0.5, 0.125)
+    assert v.value.tolist() == [3 * factor, -4 * factor]
+    assert (v.length, v.error) == (5 * abs(factor), abs(factor) * (0.5 + 5 * 0.125))

@@ -153,3 +153,44 @@ def test_an_operator_may_reuse_its_buffers():
     operator = LinearOperator(A.shape, forward, back, dtype=float)
     problem = Problem(A=operator, B=-1, f=LeastSquares(1, np.arange(9)), q=L1())
     assert verify(problem, Method(0.5)).verdict == "holds"
+
+
+@pytest.mark.parametrize("c", [0, 0.5])
+@pytest.mark.parametrize("entries", [[-1, -1, -1], [2, -0.5, 3], [2, 0, 3]])
+def test_a_sparse_diagonal_matrix_is_judged_as_its_dense_copy_is(entries, c):
+    found = []
+    for form in sparse.csr_array, np.array:
+        B = form(np.diag(np.array(entries, dtype=float)))
+        problem = Problem(A=1, B=B, c=c, f=LeastSquares(1, [3, -2, 1]), q=L1(0.1))
+        states = islice(iterate(problem, Method(1, 1.5, 1, 1)), 40)
+        spoiled = [FAULTS["one x"](k, w) for k, w in enumerate(states)]
+        found.append(both_ways(problem, Method(1, 1.5, 1, 1), spoiled)[0].claims)
+    assert "step k = 36," in found[0]["step.x"].detail
+    for key, finding in found[1].items():
+        assert (found[0][key].verdict, found[0][key].steps) == (finding.verdict, finding.steps)
+
+
+def test_long_vectors_are_stacked_only_beside_a_large_matrix():
+    n = 5000
+    assert batch_size(Problem(A=1, B=-1, c=np.zeros(n))) == 1
+    assert batch_size(Problem(A=np.ones((100, n)), B=-1)) == 64
+
+
+def test_the_steps_at_which_the_ergodic_rates_are_tested():
+    """They are those that the manual lists. The other claims are tested at every step."""
+    case = load_case("sparse-qp")
+    states = list(islice(iterate(case.problem, case.method, case.start), 121))
+    monitor = Monitor(case.problem, case.method)
+    for k, state in enumerate(states):
+        monitor.observe(state)
+        if k in (20, 70):
+            monitor.restart(case.method, state)
+    series = monitor.series
+    is_tested = ~np.isnan(series["ergodic_gap"])
+    thinned = [14, 16, 20, 24, 28, 32, 40, 48]
+    expected = [[*range(1, 20)], [*range(1, 13), *thinned], [*range(1, 9), 10, 12, *thinned]]
+    for segment, steps in enumerate(expected):
+        assert series["local_k"][is_tested & (series["segment"] == segment)].tolist() == steps
+    assert series["k"].tolist() == list(range(120))
+    resolved = {key: monitor.claims[key].steps.resolved for key in ("rate.ergodic", "prop3.1b")}
+    assert resolved == {"rate.ergodic": sum(map(len, expected)), "prop3.1b": 120 - 3}

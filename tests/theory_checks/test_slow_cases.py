@@ -5,7 +5,7 @@ import pytest
 
 from ipadmm import load_case, solve
 from ipadmm_checks import Monitor
-from ipadmm_checks.diagnostics import observed_rates
+from ipadmm_checks.diagnostics import longest_segment, observed_rates
 
 
 @pytest.mark.parametrize(("name", "slope"), [("slow-subspaces", -1.2), ("slow-quadratic", -2.2)])
@@ -44,3 +44,11 @@ def test_slopes_and_tightness_of_known_series():
     rates = {name: tuple(vars(rate).values()) for name, rate in observed_rates(series).items()}
     assert rates["nonergodic"] == pytest.approx((-1.5, 0.5, 100**-0.25 / 4))
     assert rates["ergodic"] == pytest.approx((-1, 0.75, 0.75))
+
+
+def test_the_longest_segment_is_found_though_its_last_steps_have_no_ergodic_row():
+    k = np.r_[0:10, 0:11, 0:20].astype(float)
+    segment = np.repeat([0.0, 1, 2], [10, 11, 20])
+    bound = np.where((k >= 1) & (k <= 8) & (segment < 2), 1.0, np.nan)
+    part = longest_segment({"local_k": k, "segment": segment, "ergodic_bound": bound})
+    assert part["segment"].tolist() == [1] * 11

@@ -70,18 +70,23 @@ class Blurred:
         self.value, self.error, self.unit = value, error, unit
         self.length: float = lengths(value) if length is None else length
 
-    def _derived(self, value: Vector, inherited: float) -> "Blurred":
-        length = lengths(value)
+    def _derived(self, value: Vector, inherited: float, length: Any = None) -> "Blurred":
+        length = lengths(value) if length is None else length
         return Blurred(value, inherited + self.unit * length, self.unit, length)
 
     def __add__(self, other: "Blurred") -> "Blurred":
+        if isinstance(other, ZeroVector):
+            return self._derived(self.value, self.error + other.error, self.length)
         return self._derived(self.value + other.value, self.error + other.error)
 
     def __sub__(self, other: "Blurred") -> "Blurred":
+        if isinstance(other, ZeroVector):
+            return self + other
         return self._derived(self.value - other.value, self.error + other.error)
 
     def __rmul__(self, factor: float) -> "Blurred":
-        return self._derived(self.value * factor, abs(factor) * self.error)
+        value = self.value if factor == 1 else self.value * factor
+        return self._derived(value, abs(factor) * self.error, abs(factor) * self.length)
 
     def dot(self, other: "Blurred") -> Rounded:
         a, b = self.length, other.length
@@ -92,3 +97,18 @@ class Blurred:
     def squared(self) -> Rounded:
         a = self.length
         return Rounded(a * a, (2 * a + self.error) * self.error + self.unit * a * a)
+
+
+class ZeroVector(Blurred):
+    """A vector whose entries are known to be zero, such as a missing c or the gradient of no f.
+
+    A sum with it gets the usual allowance, and needs no pass over the entries.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, zeros: Vector, error: float, unit: float) -> None:
+        super().__init__(zeros, error, unit, length=0.0)
+
+    def __add__(self, other: Blurred) -> Blurred:
+        return self._derived(other.value, self.error + other.error, other.length)

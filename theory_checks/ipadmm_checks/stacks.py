@@ -75,17 +75,39 @@ def times(matrix: Any, vectors: Vector) -> Vector:
     return np.ascontiguousarray((matrix @ vectors.T).T)
 
 
-class DenseCopies:
-    """For many rows, BLAS is quicker than a sparse product with a matrix that is full enough."""
+class Products:
+    """Multiplies as `times` does, but keeps a quicker form of each sparse matrix that has one.
+
+    A diagonal matrix becomes a vector. For many rows, one that is full enough is made dense.
+    """
 
     def __init__(self) -> None:
+        # Each entry holds its matrix too, so that no other can get the same id.
+        self._diagonals: dict[int, tuple[Any, Vector | None]] = {}
         self._copies: dict[int, tuple[Any, Vector]] = {}
 
-    def quickest(self, matrix: Any, vectors: Vector) -> Any:
-        if vectors.ndim == 1 or len(vectors) < _ROWS_FOR_A_COPY or not is_sparse(matrix):
+    def times(self, matrix: Any, vectors: Vector) -> Vector:
+        if not is_sparse(matrix):
+            return times(matrix, vectors)
+        if id(matrix) not in self._diagonals:
+            self._diagonals[id(matrix)] = matrix, _diagonal(matrix)
+        if (diagonal := self._diagonals[id(matrix)][1]) is not None:
+            return vectors * diagonal
+        return times(self._dense_if_quicker(matrix, vectors), vectors)
+
+    def _dense_if_quicker(self, matrix: Any, vectors: Vector) -> Any:
+        if vectors.ndim == 1 or len(vectors) < _ROWS_FOR_A_COPY:
             return matrix
         if not _LARGE <= math.prod(matrix.shape) <= min(_FULL * matrix.nnz, _LARGEST_COPY):
             return matrix
         if id(matrix) not in self._copies:
             self._copies[id(matrix)] = matrix, matrix.toarray()
         return self._copies[id(matrix)][1]
+
+
+def _diagonal(matrix: Any) -> Vector | None:
+    """Return the entries of a square sparse matrix, if they are just those of a full diagonal."""
+    rows, columns = matrix.shape
+    if rows == columns == matrix.nnz and (diagonal := matrix.diagonal()).all():
+        return np.asarray(diagonal)
+    return None

@@ -23,14 +23,23 @@ T = TypeVar("T")
 _MOST_STEPS = 64
 # Stacks with this many entries stay in the processor's cache. With the larger, memory is bounded.
 _CACHED, _MOST_ENTRIES = 2**16, 2**19
+# A stack copies its vectors, and keeps their allowances in arrays. With fewer steps than this, that
+# costs more than it saves, unless the matrices have more entries than so many iterates.
+_FEWEST_STEPS = 8
 
 
 def batch_size(problem: Problem) -> int:
-    """Larger stacks pay only where they share a pass through a large matrix."""
+    """Return the number of steps to judge at once.
+
+    Stacks that outgrow the cache pay only where they share a pass through a large matrix.
+    """
     blocks, size = (problem.x_block, problem.y_block), sum(problem.sizes)
     terms = (term for block in blocks for term in (block.gram + block.majorant).terms)
     stored = sum(getattr(term.matrix, "size", 0) for term in terms)
-    return max(1, min(_MOST_STEPS, min(max(_CACHED, stored), _MOST_ENTRIES) // size))
+    entries = max(_CACHED, stored)
+    if entries < _FEWEST_STEPS * size:
+        return 1
+    return max(1, min(_MOST_STEPS, min(entries, _MOST_ENTRIES) // size))
 
 
 class Terms:

@@ -4,6 +4,7 @@ Each product with a matrix is made once for each point. Products of differences 
 A point may be a stack of them, with a row for each step.
 """
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +16,9 @@ from ipadmm.linalg.precision import DOUBLE, Arithmetic
 from ipadmm.problem import Block
 from ipadmm.state import State
 from ipadmm_checks.definitions import Operators
-from ipadmm_checks.rounding import UNDERFLOW, ZERO, Blurred, Rounded, rounding_unit
+from ipadmm_checks.rounding import UNDERFLOW, ZERO, Blurred, Rounded, ZeroVector, rounding_unit
 from ipadmm_checks.run.rows import Rows, chosen, shared
-from ipadmm_checks.stacks import DenseCopies, each, times
+from ipadmm_checks.stacks import Products, each
 from ipadmm_checks.structure import constant_hessian
 
 
@@ -41,22 +42,25 @@ class Setting:
         self.sigma, self.tau = self.real(ops.sigma), self.real(ops.tau)
         self.extra = self.real(ops.relaxation - 1)
         self.unit = rounding_unit(max(self.problem.sizes), self.precision or arithmetic.eps)
-        self.c, self._copies = self.exactly(self.problem.c), DenseCopies()
+        self.c, self._products = self._constant(self.problem.c), Products()
         # A quadratic is known by its Hessian, and its slope and value at 0. It then takes a stack
         # in one pass, and shares its products with the norms.
         self.quadratics: dict[Block, tuple[SelfAdjoint, Blurred, float]] = {}
         for block in self.problem.x_block, self.problem.y_block:
             if (Q := constant_hessian(f := block.smooth)) is not None:
                 origin = arithmetic.array(np.zeros(block.size))
-                self.quadratics[block] = Q, self.exactly(f.gradient(origin)), f.value(origin)
+                self.quadratics[block] = Q, self._constant(f.gradient(origin)), f.value(origin)
 
     def exactly(self, vector: Vector) -> Blurred:
         return Blurred(self.arithmetic.array(vector), self._underflow * vector.shape[-1], self.unit)
 
+    def _constant(self, vector: Vector) -> Blurred:
+        constant = self.exactly(vector)
+        return constant if vector.any() else ZeroVector(constant.value, constant.error, self.unit)
+
     def product(self, matrix: Any, gain: float, vector: Blurred) -> Blurred:
         error = gain * (vector.error + self.unit * vector.length)
-        matrix = self._copies.quickest(matrix, vector.value)
-        return Blurred(times(matrix, vector.value), error, self.unit)
+        return Blurred(self._products.times(matrix, vector.value), error, self.unit)
 
 
 class Argument(Rows):
@@ -138,11 +142,10 @@ class Argument(Rows):
         """∇f(x), or ∇g(y)."""
         block, unit, x = self.block, self.setting.unit, self.vector.value
         if quadratic := self.setting.quadratics.get(block):
-            terms, slope = quadratic[0].weights(self.setting.arithmetic), quadratic[1].value
-            value = sum((self._applied(*term).value for term in terms), 0 * x + slope)
+            terms, slope = quadratic[0].weights(self.setting.arithmetic), quadratic[1]
+            result = copy(sum((self._applied(*term) for term in terms), slope))
         else:
-            value = each(block.smooth.gradient, x)
-        result = Blurred(value, 0, unit)
+            result = Blurred(each(block.smooth.gradient, x), 0, unit)
         size = result.length + block.gradient_size(self.vector.length)
         result.error = unit * size + block.lipschitz * self.vector.error
         return result
