@@ -5,6 +5,7 @@ python benchmarks/speed.py > reports/results/speed.json      # or name some of t
 
 import gc
 import json
+import runpy
 import sys
 import time
 import tracemalloc
@@ -13,7 +14,9 @@ from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from itertools import islice
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import clarabel
 import numpy as np
@@ -21,12 +24,15 @@ import osqp
 import scs
 from scipy import sparse
 from scipy.optimize import linprog
+from sklearn.datasets import load_wine
 from threadpoolctl import threadpool_limits
 
 from ipadmm import (
     L1,
     Box,
+    Case,
     LeastSquares,
+    LogDet,
     Method,
     Nonnegative,
     Problem,
@@ -38,6 +44,8 @@ from ipadmm import (
 from ipadmm_checks import Monitor, audit, certify, verify
 from ipadmm_reports.paper.problems import Data, build, default_sigma, generate
 from ipadmm_reports.provenance import provenance
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
@@ -85,23 +93,64 @@ def denoising(n: int = 64) -> tuple[Any, ...]:
     return Problem(A=A, B=-1, f=LeastSquares(1, noisy), q=L1(0.1)), None, None
 
 
-def checking(setup: Setup, rounds: int) -> dict[str, float]:
-    """Each timing gets a new problem, so that it finds nothing worked out already."""
+def checking(setup: Setup, rounds: int, **options: Any) -> dict[str, float]:
+    """Return the times of `solve`, of `verify` and of its parts, with these options for the run.
+
+    Each timing gets a new problem, so that it finds nothing worked out already.
+    """
 
     def once() -> dict[str, float]:
-        plain, result = timed(partial(solve, *setup()))
-        whole, verification = timed(partial(verify, *setup()))
-        assert (verification.verdict, result.status) == ("holds", "converged")
+        plain, result = timed(partial(solve, *setup(), **options))
+        whole, verification = timed(partial(verify, *setup(), **options))
+        assert verification.verdict == "holds"
+        assert result.status == "converged" or "iterations" in options
         problem, method, start = setup()
         certifying, watcher = timed(partial(Monitor, problem, method))
         search, _ = timed(lambda: watcher.solution)
-        run = partial(solve, problem, method, start, callback=watcher.observe)
+        run = partial(solve, problem, method, start, callback=watcher.observe, **options)
         monitored, _ = timed(lambda: (run(), watcher.claims))
         parts = {"certify_s": certifying, "kkt_search_s": search, "monitored_s": monitored}
         return {"steps": result.iterations, "solve_s": plain, "verify_s": whole} | parts
 
     found = [once() for _ in range(rounds)]
     return {key: min(figures[key] for figures in found) for key in found[0]}
+
+
+class Captured(Exception):
+    """Stops an example at its call of `verify` or `report`, and holds that call's arguments."""
+
+
+def example(script: Path) -> tuple[tuple[Any, ...], float]:
+    """Return the problem, method and start that an example verifies, and its tolerance."""
+
+    def capture(problem: Problem | Case, *, tol: float, **_: Any) -> None:
+        raise Captured(problem if isinstance(problem, Case) else Case("", problem), tol)
+
+    with patch("ipadmm_checks.verify", capture), patch("ipadmm_reports.report", capture):
+        try:
+            runpy.run_path(str(script))
+        except Captured as call:
+            case, tol = call.args
+            return (case.problem, case.method, case.start), tol
+    raise ValueError(f"{script.name} calls neither verify nor report")
+
+
+def wine_covariance() -> tuple[Any, ...]:
+    """Return a 13 x 13 graphical lasso, on variances that span seven powers of ten."""
+    C = np.cov(load_wine().data.T, bias=True)
+    return Problem(A=1, B=-1, p=LogDet(C), q=L1(0.1 * (1 - np.eye(13)))), None, None
+
+
+def examples() -> dict[str, Any]:
+    """Return `checking` for each example, and for a small problem with a hard KKT search."""
+
+    def measured(script: Path) -> dict[str, float]:
+        return checking(lambda: example(script)[0], 3, tol=example(script)[1])
+
+    # audit_c.py audits a C program's trace, and neither solves nor verifies.
+    scripts = [path for path in sorted(EXAMPLES.glob("*.py")) if path.name != "audit_c.py"]
+    found = {script.name: measured(script) for script in scripts}
+    return found | {"unscaled graphical lasso": checking(wine_covariance, 3)}
 
 
 def auditing() -> dict[str, float]:
@@ -242,8 +291,12 @@ def scaling() -> dict[str, float]:
 MEASURES: dict[str, Callable[[], dict[str, Any]]] = {
     "step": step,
     "verify_2000x4000": lambda: checking(lambda: (*section_6(2000, 4000)[1:], None), 3),
+    "verify_1500x2500": lambda: checking(
+        lambda: (section_6(1500, 2500)[1], None, None), 3, iterations=1500
+    ),
     "verify_built_in": lambda: checking(built_in, 7),
     "verify_denoising": lambda: checking(denoising, 5),
+    "verify_examples": examples,
     "audit": auditing,
     "memory": memory,
     "linear_programmes": linear_programmes,

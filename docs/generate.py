@@ -250,11 +250,17 @@ def sweep() -> str:
 
 def checking_speed() -> str:
     r = result("speed")
-    cases = {
-        "Section 6, 2000 x 4000": r["verify_2000x4000"],
-        "`sparse-qp`, built in": r["verify_built_in"],
-        "Total variation, 64 x 64": r["verify_denoising"],
-    }
+    examples = r["verify_examples"]
+    shares = {name: c["verify_s"] / (10 * c["solve_s"] + 2) for name, c in examples.items()}
+    worst = max(shares, key=shares.__getitem__)
+    allowed = f"10x plus 2 s, here {10 + 2 / examples[worst]['solve_s']:.0f}x"
+    cases = [
+        ("Section 6, 2000 x 4000", r["verify_2000x4000"], "2.3x"),
+        ("Section 6, 1500 x 2500, default method", r["verify_1500x2500"], "3x"),
+        ("`sparse-qp`, built in", r["verify_built_in"], "none"),
+        ("Total variation, 64 x 64", r["verify_denoising"], "4x"),
+        (f"The worst of {len(examples)} small problems: {worst}", examples[worst], allowed),
+    ]
     parts = "certify_s", "kkt_search_s", "monitored_s", "verify_s"
     rows = (
         [
@@ -262,8 +268,9 @@ def checking_speed() -> str:
             str(c["steps"]),
             f"{c['solve_s']:.2f}",
             *(f"{c[k] / c['solve_s']:.2f}x" for k in parts),
+            target,
         ]
-        for name, c in cases.items()
+        for name, c, target in cases
     )
     columns = ["Problem", "Steps", "`solve`, seconds", "`certify`", "KKT point", "Monitored run"]
     audit, memory = r["audit"], r["memory"]
@@ -281,7 +288,7 @@ def checking_speed() -> str:
             "{seconds:.0f} s, {peak_mb:.0f} MB".format_map(r["certify"]),
         ],
     ]
-    tables = table([*columns, "`verify`"], rows), table(["Measure", "Result"], others)
+    tables = table([*columns, "`verify`", "Target"], rows), table(["Measure", "Result"], others)
     return "\n\n".join([made_by(r), *tables])
 
 
