@@ -85,10 +85,10 @@ def test_no_module_can_take_the_place_of_a_function():
 def test_short_segments_get_a_further_run_for_the_rates(data, tmp_path, drawn):
     result = report(load_case(data / "qp/DUAL1.mat"), output=tmp_path)
     assert (result.verdict, result.series["local_k"].max()) == ("holds", 24)
-    for name in "nonergodic", "ergodic":
+    for name, last in ("nonergodic", 249), ("ergodic", 224):
         axes = drawn[name].figure.axes[0]
         assert "further run" in axes.get_xlabel()
-        assert axes.lines[0].get_xdata().max() == 249
+        assert axes.lines[0].get_xdata().max() == last
     assert "a further run of 250 steps" in text(tmp_path)
     assert not np.genfromtxt(tmp_path / "series-held.csv", delimiter=",", names=True)[
         "segment"

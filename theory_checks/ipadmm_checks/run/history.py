@@ -61,6 +61,6 @@ class History:
         self._last = []
 
     def series(self) -> dict[str, Vector]:
-        """The kept steps and the last one. NaN marks a quantity that is not defined."""
+        """The kept steps and the last one. NaN marks what is not defined, or not computed."""
         table = np.array([*self._rows, *self._last]).reshape(-1, len(COLUMNS))
         return dict(zip(COLUMNS, table.T, strict=True))
