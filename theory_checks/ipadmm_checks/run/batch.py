@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.problem import Problem
 from ipadmm.state import State
 from ipadmm_checks import definitions
@@ -24,27 +23,44 @@ T = TypeVar("T")
 _MOST_STEPS = 64
 # Stacks with this many entries stay in the processor's cache. With the larger, memory is bounded.
 _CACHED, _MOST_ENTRIES = 2**16, 2**19
+# A stack copies its vectors, and keeps their allowances in arrays. With fewer steps than this, that
+# costs more than it saves, unless the matrices have more entries than so many iterates.
+_FEWEST_STEPS = 8
 
 
 def batch_size(problem: Problem) -> int:
-    """Larger stacks pay only where they share a pass through a large matrix."""
+    """Return the number of steps to judge at once.
+
+    Stacks that outgrow the cache pay only where they share a pass through a large matrix.
+    """
     blocks, size = (problem.x_block, problem.y_block), sum(problem.sizes)
     terms = (term for block in blocks for term in (block.gram + block.majorant).terms)
     stored = sum(getattr(term.matrix, "size", 0) for term in terms)
-    return max(1, min(_MOST_STEPS, min(max(_CACHED, stored), _MOST_ENTRIES) // size))
+    entries = max(_CACHED, stored)
+    if entries < _FEWEST_STEPS * size:
+        return 1
+    return max(1, min(_MOST_STEPS, min(entries, _MOST_ENTRIES) // size))
 
 
 class Terms:
     """What stays the same along a segment: a stretch of a run with fixed σ, τ, S and T."""
 
     def __init__(
-        self, setting: Setting, certificate: Certificate, solution: KKTPoint | None, start: State
+        self,
+        setting: Setting,
+        certificate: Certificate,
+        solution: KKTPoint | None,
+        start: State,
+        earlier_steps: int = 0,
     ) -> None:
+        """`earlier_steps` is the number of steps that were judged before this segment."""
+        self.earlier_steps = earlier_steps
         ops, chosen = setting.ops, certificate.workings.parameters
         self.setting, self.certificate, self.solution = setting, certificate, solution
         self.a, self.b = definitions.part_a(ops, chosen.eta), definitions.part_b(ops, chosen.alpha)
         self.alm, self.sharp = definitions.alm(ops, chosen.alm_alpha), definitions.sharp(ops)
         self.s_operators = definitions.s_operators(ops)
+        self._extremes = certificate.workings.tester.extremes
         self.start = Point.at(setting, start)
         # Without a KKT point, the claims that hold at any point use the start.
         self.anchor = Point.at(setting, solution.state) if solution else self.start
@@ -61,13 +77,15 @@ class Terms:
         ops, b, claims = self.setting.ops, self.b, self.certificate.claims
         margins = [claims[claim].margin for claim in ("nonergodic.H_f", "b.M_g")]
         if ops is not self.certificate.workings.operators:
-            margins = [-upper_estimate(-M) if M.n else None for M in (b.H, b.M)]
-        return rates.kkt_constant(ops, b, *(math.inf if m is None else m for m in margins))
+            margins = [-self._extremes.upper_estimate(-M) if M.n else None for M in (b.H, b.M)]
+        least_H, least_M = (math.inf if margin is None else margin for margin in margins)
+        return rates.kkt_constant(ops, b, least_H, least_M, self._extremes)
 
     @cached_property
     def D(self) -> Rounded:
         """Theorem 5.2's."""
-        return rates.ball_constant(self.first, Separation(self.first.new, self.anchor), self.b)
+        after = Separation(self.first.new, self.anchor)
+        return rates.ball_constant(self.first, after, self.b, self._extremes)
 
 
 class Batch:
