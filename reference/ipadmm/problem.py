@@ -72,6 +72,11 @@ class Block:
         return self.nonsmooth.prox(np.zeros(self.size), 1.0)
 
     @cached_property
+    def value_near_zero(self) -> float:
+        """p + f at the point of the domain that is nearest to zero."""
+        return self.value(self.into_domain(np.zeros(self.size))) if self.size else 0.0
+
+    @cached_property
     def gain(self) -> float:
         """A bound on the norm of the matrix."""
         return math.sqrt(self.gram.magnitude)
@@ -90,9 +95,14 @@ class Block:
         return self._term_sizes[1] + self.lipschitz * radius
 
     @cached_property
+    def initial_gradient(self) -> Vector:
+        """∇f(0)."""
+        return self.smooth.gradient(np.zeros(self.size))
+
+    @property
     def slope(self) -> float:
         """‖∇f(0)‖."""
-        return norm(self.smooth.gradient(np.zeros(self.size)))
+        return norm(self.initial_gradient)
 
     def nonsmooth_slope(self, radius: float) -> float:
         """How fast p changes over this distance from the origin. It is zero for an indicator."""

@@ -1,19 +1,24 @@
 """`solve`: the iteration, with a stopping test around it."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ipadmm.errors import InputError, wrong_type
+from ipadmm.errors import InputError, InputWarning, wrong_type
 from ipadmm.linalg.arrays import Vector, as_count, as_positive
 from ipadmm.method import Method
+from ipadmm.parameters.units import Units
 from ipadmm.problem import Problem
 from ipadmm.run.display import Tabular
 from ipadmm.run.driver import Run
-from ipadmm.run.escape import Lookout
+from ipadmm.run.flatness import flat_direction_warning
+from ipadmm.run.infeasibility import InfeasibilityDetector
 from ipadmm.run.polish.polisher import Polisher
+from ipadmm.run.polish.stacked import Stacked
 from ipadmm.run.progress import phase, tick
+from ipadmm.run.stopping import adjoint_skew
 from ipadmm.state import Restart, StartLike, State
 
 Status = Literal["converged", "max_iter", "diverged", "infeasible", "unbounded", "completed"]
@@ -23,17 +28,20 @@ Status = Literal["converged", "max_iter", "diverged", "infeasible", "unbounded",
 class Result(Tabular):
     """The last iterate of a run, and why it was the last. It serves as a warm start.
 
-    converged:  the relative KKT residual, in norm and in each entry, and the relative duality gap
-                are at most `tol`.
+    converged:  the relative KKT residual and the relative duality gap are at most `tol`. That is
+                a statement about residuals. If the point is seen to be far from a minimiser all
+                the same, `warning` says why, and so does an InputWarning.
     max_iter:   one of them was still above `tol` at the step limit.
     diverged:   the iterates grew beyond all meaning.
-    infeasible: the drift of z separates the domain from the constraint.
+    infeasible: the drift of z separates the domain from the constraint, as far as can be seen.
     unbounded:  a feasible point was found, and x and y drift along a ray on which the
                 objective keeps falling.
     completed:  the number of steps asked for with `iterations` was taken.
 
     `method` is the resolved method that the run began with, and `restarts` says how it changed.
     If `polished`, x, y and z are not iterate `iterations`, but one step from a polished point.
+    `units` has the unit of each of the `rows`, of each entry of `x` and `y`, and of the `cost`, in
+    which the residuals were measured.
     """
 
     status: Status
@@ -47,6 +55,8 @@ class Result(Tabular):
     method: Method = field(repr=False)
     restarts: tuple[Restart, ...] = field(repr=False)
     polished: bool = False
+    units: Units | None = field(default=None, repr=False)
+    warning: str = field(default="", repr=False)
 
 
 def solve(
@@ -84,10 +94,14 @@ def solve(
     with phase("Solving", show=progress):
         with phase("Setting up the method"):
             run = Run(problem, method, start, digits)
-        return _driven(run, tol, limit, testing, callback, Polisher(run, tol) if polish else None)
+        polisher = Polisher(run, tol) if polish else None
+        result = _run_to_the_end(run, tol, limit, testing, callback, polisher)
+    if result.warning:
+        warnings.warn(result.warning, InputWarning, stacklevel=2)
+    return result
 
 
-def _driven(
+def _run_to_the_end(
     run: Run,
     tol: float,
     limit: int,
@@ -96,27 +110,27 @@ def _driven(
     polisher: Polisher | None,
 ) -> Result:
     problem = run.scheme.problem
-    gauge, lookout = run.gauge, Lookout(problem, run.start)
+    detector, skew = InfeasibilityDetector(problem, run.start), adjoint_skew(problem)
     if callback:
         callback(run.start)
 
     # A run ends by itself only when its iterates overflow.
     status: Status = "diverged"
-    k, state, reading, polished = 0, run.start, None, None
-    for k, (state, reading) in enumerate(run.measured(), start=1):
+    k, state, residuals, polished = 0, run.start, None, None
+    for k, (state, residuals) in enumerate(run.measured(), start=1):
         if callback:
             callback(state)
-        tick("step", k, reading)
+        tick("step", k, residuals)
         ending: Status | None = None
-        if gauge.has_blown_up:
+        if run.growth.has_blown_up:
             ending = "diverged" if testing or k == limit else None
         elif not testing:
             ending = "completed" if k == limit else None
-        elif gauge.passes(state, reading, tol):
+        elif residuals.meet(tol) and max(residuals.gap, skew) <= tol:
             ending = "converged"
-        elif escape := lookout.review(k, state, reading, tol):
+        elif escape := detector.review(k, state, residuals, tol):
             ending = escape
-        elif polisher and (polished := polisher.review(k, state, reading)):
+        elif polisher and (polished := polisher.review(k, state, residuals)):
             ending = "converged"
         elif k == limit:
             ending = "max_iter"
@@ -124,17 +138,24 @@ def _driven(
             status = ending
             break
     if polished:
-        state, reading, gauge = polished
+        state, residuals = polished
+    warning = ""
+    if status == "converged" and residuals:
+        warning = flat_direction_warning(
+            Stacked(problem, writes_out=True), state, residuals, run.test.units, tol, k
+        )
     return Result(
         status,
         k,
         problem.objective(state.x, state.y),
-        reading.residual if reading else math.inf,
-        gauge.duality_gap(state, reading) if reading else math.inf,
+        residuals.relative if residuals else math.inf,
+        max(residuals.gap, skew) if residuals else math.inf,
         state.x.copy(),
         state.y.copy(),
         state.z.copy(),
         run.first_method,
         tuple(restart for restart in run.restarts if restart.k < k),
         polished is not None,
+        run.test.units,
+        warning,
     )

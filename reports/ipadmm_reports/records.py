@@ -15,7 +15,6 @@ from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.linalg.spectrum import largest, smallest
 from ipadmm_checks import Audit, Finding, Verification, spectral_radius
 from ipadmm_checks.claims import ALL_CLAIMS
-from ipadmm_checks.judgement import has_converged
 from ipadmm_checks.proofs.proof_file import class_table
 
 FORMAT = 1
@@ -40,6 +39,7 @@ def solve_record(case: Case, result: Result) -> Record:
         "method": method_record(result.method, arrays=False),
         "restarts": [restart_record(restart, arrays=False) for restart in result.restarts],
         "polished": result.polished,
+        "warning": result.warning or None,
     }
 
 
@@ -61,7 +61,7 @@ def claim_record(finding: Finding) -> Record:
     }
 
 
-def check_record(case: Case, verification: Verification, tol: float) -> Record:
+def check_record(case: Case, verification: Verification) -> Record:
     certificate = verification.certificate
     ops = certificate.workings.operators
     chosen, proof = certificate.workings.parameters, verification.proof
@@ -70,7 +70,7 @@ def check_record(case: Case, verification: Verification, tol: float) -> Record:
         "case": case.name,
         "verdict": verification.verdict,
         "summary": verification.summary,
-        "converged": bool(verification.run and has_converged(verification.run, tol)),
+        "converged": verification.converged,
         "part_a": certificate.part_a,
         "part_b": certificate.part_b,
         "alm": certificate.alm,

@@ -13,6 +13,7 @@ from ipadmm.files.inputs import SOURCE_FILES, protecting_inputs
 from ipadmm.run.progress import phase
 from ipadmm.state import Iterate, StartLike
 from ipadmm_checks import Verification, verify
+from ipadmm_checks.kkt.point import Planted
 from ipadmm_checks.proofs.proof_file import to_json
 from ipadmm_reports import phrases, records
 from ipadmm_reports.figures.chart import separately
@@ -96,7 +97,7 @@ def publish(
     if held and held.verdict == "violated":
         verification = _overruled(verification, held)
     with phase("Writing the report"):
-        record = records.check_record(case, verification, options["tol"])
+        record = records.check_record(case, verification)
         plots = separately(convergence_charts(verification.series, held.series if held else None))
         plots += settings_plots(verification.certificate)
         series = {"series.csv": verification.series} | ({HELD_SERIES: held.series} if held else {})
@@ -120,6 +121,9 @@ def _held_run(case: Case, first: Verification, options: Mapping[str, Any]) -> Ve
     if first.certificate.part_b != "holds" or longest >= min(_TELLING_STEPS, steps):
         return None
     fixed = {**options, "iterations": steps, "prove": False}
+    if known := first.solution:
+        # A search in proportion to so short a run might not find it again.
+        fixed["solution"] = Planted(known.x, known.y, known.z)
     with phase("Running with the final settings"):
         held = verify(case.problem, first.certificate.method, case.start, **fixed)
     return held if held.rates or held.verdict == "violated" else None

@@ -16,6 +16,8 @@ def _refuse(constant):
 def ipadmm(tmp_path, monkeypatch):
     """Run a command in an empty folder. An unexpected exception fails the test."""
     monkeypatch.chdir(tmp_path)
+    # With it, sentences are wrapped.
+    monkeypatch.delenv("COLUMNS", raising=False)
 
     def run(*words):
         result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)

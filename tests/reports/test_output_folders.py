@@ -336,6 +336,9 @@ def test_a_copied_or_annotated_counterexample_is_the_users(run):
     for folder, data in ("copied", contents("out")[name]), ("noted", released[name] + b"# mine\n"):
         plant(folder, {name: data})
         assert (run("proved", folder).code, contents(folder)) == (2, {name: data})
+    run("proved", "out")
+    plant("proof", mine := {"proof.json": contents("out")["proof.json"]})
+    assert (run("refuted", "proof").code, contents("proof")) == (2, mine)
 
 
 def save_in_a_part(path, key):

@@ -152,7 +152,7 @@ def test_ids_become_words():
 )
 def test_only_the_theorems_that_matter_are_unfolded(problem, method, unfolded):
     case = Case("", problem, method, start(problem))
-    record = check_record(case, verify(problem, method, case.start, iterations=3), 1e-6)
+    record = check_record(case, verify(problem, method, case.start, iterations=3))
     groups = outline.conditions(record)
     assert [(g.title.split()[0], g.verdict) for g in groups if g.matters] == unfolded
     listed = {c["id"] for g in (*groups, *outline.conclusions(record)) for c in g.claims}

@@ -57,7 +57,7 @@ def test_a_wrong_type_raises_nothing_but_an_input_error(name, tmp_path, monkeypa
     named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     usual = {p.name: GOOD.get(p.name, 1) for p in named if p.default is p.empty or p.name in GOOD}
     for parameter in named if name != "State" else ():
-        if not isinstance(parameter.default, bool):
+        if not (isinstance(parameter.default, bool) or parameter.name.startswith("_")):
             with pytest.raises(ip.InputError):
                 PUBLIC[name](**usual | {parameter.name: object()})
             for wrong in "case.toml", CASE, {"sigma": 1}, (None, None):

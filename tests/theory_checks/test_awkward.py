@@ -11,7 +11,7 @@ import ipadmm as ip
 from ipadmm import Method, Problem, State, load_case, solve
 from ipadmm_checks import strategies, verify
 from ipadmm_checks.instances.awkward import FAMILIES
-from ipadmm_checks.instances.truth import AwkwardCampaign, false_status, false_verdict, seeded
+from ipadmm_checks.instances.truth import false_status, false_verdict, seeded
 from ipadmm_checks.kkt.search import find_kkt_point
 
 
@@ -171,14 +171,13 @@ def test_an_infimum_that_is_approached_along_a_cone_is_not_unbounded():
 @pytest.mark.parametrize("index", [593, 977])
 def test_a_multiplier_that_only_rounding_stops_is_no_multiplier(index):
     """Newton's method leaps to z = 10⁷, where the ball's curvature is below rounding."""
-    instance = AwkwardCampaign(1225).instance(index)
-    assert instance.family == "no_multiplier"
+    instance = seeded("no_multiplier", 1225, index)
     assert "z runs off" in find_kkt_point(instance.problem).finding().detail
 
 
 def test_one_huge_part_does_not_make_a_small_row_pass_for_noise():
     """The last row asks two entries of [0, 1] to add up to more than 2."""
-    problem = AwkwardCampaign(1225).instance(1707).problem
+    problem = seeded("infeasible", 1225, 1707).problem
     assert problem.c[-1] > problem.A[-1].sum() > 0
     assert not find_kkt_point(problem).found
     assert solve(problem, max_iter=300, polish=True).status != "converged"

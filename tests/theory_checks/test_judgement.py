@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from ipadmm import Box, Method, Problem, Quadratic, SquaredHinge, SubproblemError
+from ipadmm import Box, L2Ball, Method, Problem, Quadratic, SquaredHinge, SubproblemError
 from ipadmm.state import initial_state
 from ipadmm_checks import verify
 from ipadmm_checks.findings import Finding, Steps
@@ -136,12 +136,16 @@ def test_a_condition_that_rounding_hides():
     ],
 )
 def test_a_problem_without_a_solution(problem, status):
-    result = verify(problem)
-    assert_verdict(result, "violated", f"to be {status}")
-    finding = result.claims["kkt_point"]
-    assert (finding.verdict, finding.evidence) == ("violated", "observed")
-    assert result.claims["b.descent"].verdict == "not_applicable"
-    short = verify(problem, iterations=3)
+    for options in {}, {"iterations": 3}:
+        result = verify(problem, **options)
+        assert_verdict(result, "violated", f"shows that the problem is {status}")
+        finding = result.claims["kkt_point"]
+        assert (finding.verdict, finding.evidence) == ("violated", "exact")
+        assert result.claims["b.descent"].verdict == "not_applicable"
+
+
+def test_a_short_run_suggests_nothing_of_a_problem_that_cannot_be_solved_in_rationals():
+    short = verify(Problem(A=1, c=[2, 0], p=L2Ball()), iterations=3)
     assert_verdict(short, "undecided", "no KKT point was found")
     assert short.claims["kkt_point"].verdict == short.claims["b.descent"].verdict == "undecided"
 
@@ -160,7 +164,10 @@ def test_findings_that_contradict_each_other():
 
     assert judged()[0] == "holds"
     assert judged("diverged")[0] == "violated"
-    assert judged("infeasible")[0] == judged("unbounded")[0] == "undecided"
+    observed = Finding("kkt_point", "holds", "observed")
+    for status in "infeasible", "unbounded":
+        assert judged(status, kkt_point=observed)[0] == "undecided"
+        assert f"as if the problem were {status}, though" in judged(status)[1]
     doubt = Finding("prop3.1a", "undecided", steps=Steps(resolved=5, doubtful=1))
     assert judged(**{"prop3.1a": doubt})[0] == "undecided"
     verdict, summary = judged(**{"rate.kkt": Finding("rate.kkt", "undecided")})
@@ -176,9 +183,11 @@ def test_a_run_that_says_converged_must_have_the_optimal_objective():
     sound = run(SCALAR, 1, 1, 0, 0)
     assert not disagreement(SCALAR, sound.run, sound.run, 1e-6)
     words = disagreement(SCALAR, replace(sound.run, objective=0.51), sound.run, 1e-6)
-    verdict, summary = judge(sound.certificate, sound.claims, sound.run, Context(1, (), "", words))
-    assert verdict == "undecided"
-    assert "objective 0.51, and the KKT point's is 0.5" in summary
+    for evidence, expected in ("observed", "undecided"), ("exact", "holds"):
+        claims = sound.claims | {"kkt_point": Finding("kkt_point", "holds", evidence)}
+        verdict, summary = judge(sound.certificate, claims, sound.run, Context(1, (), "", words))
+        assert (verdict, summary.startswith("Not converged")) == (expected, expected == "holds")
+        assert "objective is 0.51, and the KKT point's is 0.5" in summary
 
 
 def test_a_run_that_is_short_or_unconverged_is_told_so():

@@ -24,11 +24,13 @@ from ipadmm import (
     Simplex,
     load_case,
 )
-from ipadmm.linalg.precision import arithmetic
+from ipadmm.linalg.precision import DOUBLE, arithmetic
 from ipadmm_checks.instances.family import Family
 from ipadmm_checks.instances.planted import seeded
-from ipadmm_checks.kkt import search
+from ipadmm_checks.kkt.observation import observe
+from ipadmm_checks.kkt.point import Assessor
 from ipadmm_checks.kkt.search import find_kkt_point, given_point
+from ipadmm_checks.kkt.sequence import Sequence
 from ipadmm_checks.structure import why_attained
 from ipadmm_reports.paper.problems import build, generate
 
@@ -120,7 +122,12 @@ WITHOUT_SOLUTION = {
 
 @pytest.mark.parametrize("name", WITHOUT_SOLUTION)
 def test_nothing_is_found_where_there_is_nothing(name):
-    assert find_kkt_point(WITHOUT_SOLUTION[name]).finding().verdict == "undecided"
+    problem = WITHOUT_SOLUTION[name]
+    is_provable = name not in ("a tail beside a huge entry", "matrix-free")
+    assert find_kkt_point(problem).verdict == ("violated" if is_provable else "undecided")
+    # The search in doubles stands alone on a large problem, so it must not be fooled either.
+    with np.errstate(all="ignore"):
+        assert not any(point.found for point in observe(problem, 100))
 
 
 @pytest.mark.parametrize(("m", "n"), [(100, 3000), (2000, 1000)])
@@ -150,17 +157,6 @@ def test_a_badly_conditioned_qp_has_its_published_optimum(data, name):
     point = find_kkt_point(problem)
     assert point.found
     assert problem.objective(point.state.x, point.state.y) == pytest.approx(optima[name], rel=1e-7)
-
-
-def test_the_longer_search_finds_what_polishing_does(monkeypatch):
-    problem = build(generate(40, 60, 0), penalised=False)
-    polished = find_kkt_point(problem)
-    monkeypatch.setattr(search, "polished_iterate", lambda *_: None)
-    searched = find_kkt_point(problem)
-    assert (polished.found, searched.found) == (True, True)
-    assert polished.origin.startswith("a polished iterate")
-    assert searched.origin.startswith("found apart")
-    assert polished.state.x == pytest.approx(searched.state.x, abs=1e-9)
 
 
 def test_a_ball_that_is_only_touched_beside_a_large_linear_programme():
@@ -205,11 +201,9 @@ def test_a_norm_shows_that_a_solution_exists_only_if_nothing_can_offset_it(parts
         ({"B": -1, "q": L1(), "g": Quadratic(b=[0.5, 0])}, "undecided"),
     ],
 )
-def test_a_search_that_stalls_will_do_only_if_the_formulas_show_a_solution(
-    parts, verdict, monkeypatch
-):
+def test_a_search_that_stalls_will_do_only_if_the_formulas_show_a_solution(parts, verdict):
     problem = Problem(A=np.eye(2), p=Box(-9, 9), f=LeastSquares(d=[3, 4]), **parts)
-    rough = replace(find_kkt_point(problem), relative=1e-7)
-    monkeypatch.setattr(search, "polished_iterate", lambda *_: None)
-    monkeypatch.setattr(search, "_search", lambda *_: rough)
-    assert find_kkt_point(problem).finding().verdict == verdict
+    point, sequence = find_kkt_point(problem).state, Sequence(problem, Assessor(problem, DOUBLE))
+    sequence.add(replace(point, z=point.z + 1e-8))
+    assert 1e-9 < sequence.best.relative < 1e-6
+    assert sequence.result().verdict == verdict

@@ -4,20 +4,22 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ipadmm.linalg.arrays import dot
 from ipadmm.parameters.units import units_of
 from ipadmm.problem import Problem
+from ipadmm.run.flatness import FALL
+from ipadmm.run.residuals import gap_scale
 from ipadmm.solver import Result
 from ipadmm.state import State
 from ipadmm_checks.claims import ALL_CLAIMS, ALM, ASSUMPTIONS, PART_A, PART_B, PROOF, RELAXED, SHARP
 from ipadmm_checks.conditions.certificate import Certificate
 from ipadmm_checks.findings import Finding, Verdict
 from ipadmm_checks.kkt.point import FOUND
+from ipadmm_checks.structure import has_solution
 
 Findings = Mapping[str, Finding]
 
-# The objectives may differ by this many times the tolerance.
-_AGREEMENT = 100
+# Two points in one flat valley differ by less than this share of the objective.
+_BETTER = 1e-4
 # A run of fewer steps that has not converged is called short.
 _SHORT = 100
 _REFUTING = ("diverged", "infeasible", "unbounded")
@@ -69,32 +71,38 @@ def certified(certificate: Certificate) -> Verdict:
     return "undecided" if "undecided" in verdicts else "violated"
 
 
-def existence(search: Finding, run: Result | None) -> Finding:
-    """A failed search refutes nothing. The drift of a run does, as far as observation can."""
-    if (
-        search.verdict != "undecided"
-        or run is None
-        or run.status not in ("infeasible", "unbounded")
-    ):
+def existence(
+    problem: Problem, search: Finding, run: Result | None, point: State | None
+) -> Finding:
+    """Return the finding on the KKT point. A failed search refutes nothing, but a drift may.
+
+    A point that was only observed must be better than one that is known to be far from optimal.
+    """
+    if run and run.warning and point and search.evidence != "exact":
+        gain = run.objective - problem.objective(point.x, point.y)
+        if not gain > _BETTER * abs(run.objective):
+            cause = "none was found: the best point is no better than the run's"
+            return Finding(search.id, "undecided", "observed", detail=cause)
+    has_drifted = run is not None and run.status in ("infeasible", "unbounded")
+    if search.verdict != "undecided" or run is None or not has_drifted or has_solution(problem):
         return search
     return Finding(search.id, "violated", "observed", detail=f"none was found, and {_outcome(run)}")
 
 
 def disagreement(problem: Problem, run: Result | None, solution: State | None, tol: float) -> str:
-    """A run that says it converged must have the KKT point's objective. If not, this says so."""
-    if run is None or solution is None or run.status != "converged":
+    """Return in words how a run that met its tolerance is far from the optimum, or "" if not."""
+    if run is None or not has_converged(run, tol):
         return ""
-    optimum, units = problem.objective(solution.x, solution.y), units_of(problem)
-    terms = abs(problem.x_block.smooth.value(0 * solution.x)) + abs(
-        problem.y_block.smooth.value(0 * solution.y)
-    )
-    terms += units.cost + dot(abs(solution.z), abs(problem.A @ solution.x) + abs(problem.c))
-    allowed = _AGREEMENT * (max(tol, FOUND) * (abs(optimum) + units.cost) + FOUND * terms)
-    if not abs(run.objective - optimum) > allowed:
+    if solution is None:
+        return run.warning
+    optimum = problem.objective(solution.x, solution.y)
+    # The scale of the duality gap, at the run's own point.
+    allowed = FALL * max(tol, FOUND) * gap_scale(problem, run.units or units_of(problem), run)
+    if not (run.warning or abs(run.objective - optimum) > allowed):
         return ""
     return (
-        f"the run says that it converged, to the objective {float(run.objective):.10g}, and the "
-        f"KKT point's is {float(optimum):.10g}"
+        f"the run met its tolerance after {_steps(run)}, but stopped far from the optimum: its "
+        f"objective is {float(run.objective):.10g}, and the KKT point's is {float(optimum):.10g}"
     )
 
 
@@ -164,7 +172,9 @@ def _blame(claims: Findings, broken: str) -> str:
 def _judge_uncertified(
     certificate: Certificate, claims: Findings, run: Result, context: Context
 ) -> tuple[Verdict, str]:
-    outcome = _outcome(run, None if context.instability else context.tol)
+    outcome = context.disagreement or _outcome(run, None if context.instability else context.tol)
+    if (point := claims["kkt_point"]).verdict == "violated" and point.evidence == "exact":
+        return "violated", f"Every theorem assumes a KKT point, and {point.detail}; {outcome}."
     open_ = [theorem for theorem in theorems(certificate) if theorem.verdict == "undecided"]
     if open_ and run.status != "diverged":
         unknown = _having(claims, open_[0].conditions, "undecided")
@@ -195,9 +205,13 @@ def _judge_certified(
     theorem: Theorem, claims: Findings, run: Result, context: Context
 ) -> tuple[Verdict, str]:
     name = theorem.name.lower() if theorem.name == _BY_PROOF else theorem.name
-    met, outcome = f"The conditions of {name} hold", _outcome(run, context.tol)
-    if (existence := claims["kkt_point"]).verdict != "holds":
-        if run.status in _REFUTING:
+    met, existence = f"The conditions of {name} hold", claims["kkt_point"]
+    outcome = context.disagreement or _outcome(run, context.tol)
+    is_proved = existence.evidence == "exact"
+    if existence.verdict == "violated" and is_proved:
+        return "violated", f"{met}, but it assumes a KKT point, and {existence.detail}; {outcome}."
+    if existence.verdict != "holds":
+        if existence.verdict == "violated" or run.status == "diverged":
             return "violated", f"{met}, but no KKT point was found, and it assumes one; {outcome}."
         cause = existence.detail.partition(": ")[2]
         return (
@@ -207,10 +221,13 @@ def _judge_certified(
     if run.status == "diverged":
         doubted = caveats(theorem, claims)
         return "violated", f"{met}, yet {outcome}.{doubted}"
-    if run.status in _REFUTING or context.disagreement:
-        return (
-            "undecided",
-            f"{met} and a KKT point was found, yet {context.disagreement or outcome}.",
+    # A run that warns has explained the disagreement, which then casts no doubt on the point.
+    if not is_proved and (run.status in _REFUTING or (context.disagreement and not run.warning)):
+        return "undecided", f"{met} and a KKT point was observed, yet {outcome}."
+    if run.status in _REFUTING:
+        outcome = (
+            f"the run stopped after {_steps(run)} as if the problem were {run.status}, though a "
+            "KKT point is proved to exist"
         )
     doubtful = [key for key, f in claims.items() if f.steps and f.steps.doubtful]
     if doubtful:
@@ -223,14 +240,15 @@ def _judge_certified(
                 "undecided",
                 (f"{met}, but the run is too short: its descent inequality needs {needed} steps."),
             )
+        advice = "" if context.disagreement else " Start further from the solution."
         return "undecided", (
-            f"{met}, but no step was large enough to test its descent inequality; {outcome}. "
-            "Start further from the solution."
+            f"{met}, but no step was large enough to test its descent inequality; {outcome}."
+            f"{advice}"
         )
     untested = _having(claims, _CONCLUSIONS, "undecided")
     rest = f" except {untested}, which could not be tested" if untested else ""
     held = f"every claim that applies held along the run{rest}"
-    if has_converged(run, context.tol):
+    if has_converged(run, context.tol) and not context.disagreement:
         summary = f"{theorem.name} certifies convergence and {held}; {outcome}."
     else:
         limit = f"{theorem.name} certifies convergence in the limit"
@@ -239,11 +257,13 @@ def _judge_certified(
 
 
 def caveats(theorem: Theorem, claims: Findings) -> str:
-    """The sentences that name every condition of a theorem that is not proved."""
+    """The sentences that name every hypothesis of a theorem that is not proved."""
     sentences = []
     for evidence, words in ("observed", "sampled"), ("estimated", "estimated"):
         if keys := [key for key in theorem.conditions if claims[key].evidence == evidence]:
             sentences.append(f" This rests on {', '.join(keys)}, {words} and not proved.")
+    if (point := claims["kkt_point"]).verdict == "holds" and point.evidence != "exact":
+        sentences.append(f" The KKT point is observed and not proved: {point.detail}.")
     return "".join(sentences)
 
 
@@ -256,16 +276,20 @@ def _having(claims: Findings, keys: Iterable[str], verdict: Verdict) -> str:
     return ", ".join(key for key in keys if key in claims and claims[key].verdict == verdict)
 
 
+def _steps(run: Result) -> str:
+    return f"{run.iterations} step{'' if run.iterations == 1 else 's'}"
+
+
 def _outcome(run: Result, tol: float | None = None) -> str:
-    steps = f"{run.iterations} step{'' if run.iterations == 1 else 's'}"
+    steps = _steps(run)
     residual = f"a KKT residual of {float(run.kkt_residual):.2g}"
     if tol is not None and run.iterations < _SHORT and not has_converged(run, tol):
         residual += ", and is too short to show whether it converges"
     return {
         "converged": f"the run converged in {steps}",
         "diverged": f"the run diverged after {steps}",
-        "infeasible": f"after {steps} the iterates show the problem to be infeasible",
-        "unbounded": f"after {steps} the iterates show the problem to be unbounded",
+        "infeasible": f"after {steps} the iterates suggest that the problem is infeasible",
+        "unbounded": f"after {steps} the iterates suggest that the problem is unbounded",
         "max_iter": f"the run stopped unconverged at its limit of {steps}, with {residual}",
         "completed": f"the run took {steps} and ended with {residual}",
     }[run.status]

@@ -5,21 +5,15 @@ usual statistical model, in which a sum of n terms errs by about √n roundings;
 Each may be a stack, with a row for each step.
 """
 
-import math
 from typing import Any
 
-from ipadmm.linalg.arrays import EPS, Vector
+from ipadmm.linalg.arrays import Vector
 from ipadmm_checks.stacks import dots, lengths, listed
 
 # A failure by less than this many allowances cannot be told from rounding.
 DOUBT = 16
 # The squares of doubles below this underflow, and rounding is then no longer relative.
 UNDERFLOW = 1e-150
-
-
-def rounding_unit(size: int, eps: float = EPS) -> float:
-    """The relative error allowed in a sum of up to `size` products."""
-    return eps * (4 + math.sqrt(size))
 
 
 class Rounded:

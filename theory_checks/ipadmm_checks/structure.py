@@ -1,5 +1,6 @@
 """What follows from a function's formula. A subclass may override anything, so types must match."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 import ipadmm as ip
 from ipadmm.functions.fits import SeparableHuber
 from ipadmm.linalg.operators import IDENTITY, SelfAdjoint
-from ipadmm.problem import Problem
+from ipadmm.problem import Block, Problem
+from ipadmm.run.polish.work import entry_count
+from ipadmm.state import State
 
 _PIECEWISE_QUADRATIC = {
     *(ip.Zero, ip.L1, ip.ElasticNet, ip.Box, ip.Nonnegative, ip.L1Ball, ip.Simplex, ip.AffineSet),
@@ -58,6 +61,44 @@ def has_formula(function: Any) -> bool:
     return is_built_in(function) and all(bound.is_explicit for bound in known)
 
 
+def has_formulas(problem: Problem) -> bool:
+    """Return whether every function is built in, and every matrix explicit."""
+    is_explicit = all(block.gram.is_explicit for block in (problem.x_block, problem.y_block))
+    return is_explicit and all(has_formula(getattr(problem, key)) for key in "pfqg")
+
+
+def is_piecewise_quadratic(problem: Problem) -> bool:
+    """Return whether the formulas show that, so that the problem can be solved in rationals."""
+    terms = (leaf for key in "pfqg" for leaf in leaves(getattr(problem, key)))
+    return has_formulas(problem) and all(type(term) in _PIECEWISE_QUADRATIC for term in terms)
+
+
+def stored_entries(problem: Problem) -> int:
+    """Return the number of entries in A, B and the matrices of the built-in functions."""
+    matrices = [problem.A, problem.B]
+    for leaf in (leaf for key in "pfqg" for leaf in leaves(getattr(problem, key))):
+        if type(leaf) in (ip.AffineSet, ip.ConvexHull):
+            matrices.append(leaf.C if type(leaf) is ip.AffineSet else leaf.points)
+        if known := getattr(leaf, "known_bounds", None):
+            matrices += [term.matrix for term in known[1].terms if term.matrix is not None]
+    return sum(map(entry_count, matrices))
+
+
+def has_vanishing_tail(problem: Problem, point: State) -> bool:
+    """Return whether a term of a logistic or log-sum-exp loss is below 10⁻³⁰ at the point.
+
+    Newton's method in high precision does not feel such a term, which may still be falling.
+    """
+    for function, x in (problem.f, point.x), (problem.g, point.y):
+        for loss in leaves(function):
+            if type(loss) in (ip.Logistic, ip.LogSumExp):
+                t = (loss.H * x if isinstance(loss.H, float) else loss.H @ x) - loss.d
+                depth = (t * loss.labels).max() if type(loss) is ip.Logistic else np.ptp(t)
+                if depth > 30 * math.log(10):
+                    return True
+    return False
+
+
 def has_closed_prox(function: Any) -> bool:
     """Whether any code would take its prox by a formula, with no search and no decomposition."""
     simple = (ip.L2Norm, ip.GroupL1, ip.L2Ball, ip.SecondOrderCone)
@@ -99,6 +140,35 @@ def has_solution(problem: Problem) -> bool:
     )
     has_floor = all(_is_never_negative(leaf) for f in functions for leaf in leaves(f))
     return is_feasible and has_floor and bool(why_attained(problem))
+
+
+def bounded_variables(problem: Problem) -> set[str]:
+    """Return those of "x" and "y" that the formulas keep from running off.
+
+    A block is kept by a bounded domain, by strong convexity, or by a norm if no term is negative.
+    That also keeps the other block, if that one's matrix is a multiple of the identity.
+    """
+    blocks = {"x": problem.x_block, "y": problem.y_block}
+    kept = {name for name, block in blocks.items() if block.size and _has_bounded_minimisers(block)}
+    if all(_is_never_negative(leaf) for key in "pfqg" for leaf in leaves(getattr(problem, key))):
+        kept |= {name for name, b in blocks.items() if all(map(_is_norm, leaves(b.nonsmooth)))}
+    return kept | {name for name, b in blocks.items() if kept and set(b.gram.terms) == {IDENTITY}}
+
+
+def _has_bounded_minimisers(block: Block) -> bool:
+    least_curvature = np.zeros(block.size)
+    for leaf in leaves(block.smooth):
+        if has_formula(leaf) and leaf.known_bounds[0].is_diagonal:
+            least_curvature += leaf.known_bounds[0].sized(block.size).diagonal()
+    is_kept = least_curvature > 0
+    for p, span in parts(block.nonsmooth, slice(0, block.size)):
+        if type(p) is ip.Box:
+            is_kept[span] |= np.isfinite(p.upper - p.lower)
+        elif type(p) is ip.ElasticNet:
+            is_kept[span] |= p.l2 > 0
+        else:
+            is_kept[span] |= type(p) in (ip.L1Ball, ip.L2Ball, ip.Simplex, ip.ConvexHull)
+    return bool(is_kept.all())
 
 
 def _is_norm(function: Any) -> bool:

@@ -23,6 +23,7 @@ from ipadmm.linalg.arrays import (
     common_size,
     length,
     norm,
+    rounding_unit,
     total,
 )
 from ipadmm.linalg.factorisation import factorise, in_any_precision
@@ -34,7 +35,7 @@ _DENSE_ENTRIES = 250_000
 
 
 def indicator(x: Vector, excess: float, scale: float) -> float:
-    tolerance = 16 * (4 + len(x) ** 0.5) * arithmetic_of(x).eps * scale
+    tolerance = 16 * rounding_unit(len(x), arithmetic_of(x).eps) * scale
     return 0.0 if excess <= tolerance else math.inf
 
 

@@ -232,6 +232,26 @@ def norm(vector: Vector) -> float:
     return root
 
 
+def largest(vector: Vector) -> float:
+    """Return the largest size of an entry, or 0 if there is none."""
+    return _scalar(abs(vector).max(initial=0))
+
+
+def typical_size(vector: Vector) -> float:
+    """Return the upper quartile of the sizes of the entries that are not zero, or 0 if all are.
+
+    It is an entry's own size, the lower of two, so a few huge entries do not move it.
+    """
+    sizes = abs(vector[vector != 0])
+    rank = 3 * (len(sizes) - 1) // 4
+    return _scalar(np.partition(sizes, rank)[rank]) if len(sizes) else 0.0
+
+
+def rounding_unit(size: int, eps: float = EPS) -> float:
+    """Return the relative error allowed in a sum of up to `size` products: 4 + √size roundings."""
+    return eps * (4 + math.sqrt(size))
+
+
 def is_finite(*parts: Vector) -> bool:
     """Finite, and small enough to square."""
     return all(bool(np.all(abs(part) < np.float64(1e140))) for part in parts)

@@ -91,11 +91,12 @@ def arithmetic(digits: int | None) -> Arithmetic:
         raise InputError(
             f"digits must be a whole number from {_FEWEST_DIGITS} to {_MOST_DIGITS}, not {digits}"
         )
-    return _with_digits(int(digits))
+    return with_digits(int(digits))
 
 
 @cache
-def _with_digits(digits: int) -> Arithmetic:
+def with_digits(digits: int) -> Arithmetic:
+    """Return the arithmetic of mpmath with this many digits, which may be any number."""
     import mpmath
 
     context = mpmath.MPContext()

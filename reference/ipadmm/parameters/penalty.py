@@ -11,8 +11,6 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.parameters.units import landmarks, units_of
 from ipadmm.problem import Block, Problem
 
-_UNEVEN = 2.0**10
-
 
 def default_sigma(problem: Problem) -> float:
     """Guess ‖z‖/‖Ax‖ at a solution from the data, so that σ follows any change of units.
@@ -20,9 +18,7 @@ def default_sigma(problem: Problem) -> float:
     The multiplier must balance the objective's slope across the distance to the feasible set.
     """
     units = units_of(problem)
-    if units.sure and any(
-        len(part) and part.max() > _UNEVEN * part.min() for part in (units.x, units.y)
-    ):
+    if units.are_needed:
         # Means and norms would see only the entries with the smallest units.
         problem = replace(units, rows=np.ones(len(problem.c))).applied(problem)
     x, y = natural_start(problem.x_block), natural_start(problem.y_block)

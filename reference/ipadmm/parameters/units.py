@@ -18,7 +18,7 @@ from ipadmm.functions.nonsmooth import L1, Box, ElasticNet, Nonsmooth, Separable
 from ipadmm.functions.norms import GroupL1, L2Norm, NuclearNorm
 from ipadmm.functions.rescaled import rescaled_nonsmooth, rescaled_smooth
 from ipadmm.functions.sets import L1Ball, L2Ball, Simplex
-from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, with_factors
+from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, largest, typical_size, with_factors
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.sparse_matrix import row_squares
 from ipadmm.problem import Block, Problem
@@ -34,6 +34,9 @@ _MISFIT = 10
 # So many misfits for each unknown are a few huge data, which must not set the units of the rest.
 _FEW = 0.2
 _EVEN = 2.0**20
+# Units fitted to well-scaled models differ by up to about this factor. Such a model's own units are
+# a better guide to its solution than the fit is.
+_UNEVEN = 2.0**10
 _PROBES = 16
 
 
@@ -49,6 +52,8 @@ class Units:
     y: Vector
     cost: float
     sure: bool = True
+    has_objective: bool = True
+    """Whether any slope or curvature was seen. If not, `cost` is 1 and means nothing."""
 
     def applied(self, problem: Problem) -> Problem:
         """The same problem in these units: its x is x/units.x, and its z is z·units.rows."""
@@ -68,6 +73,12 @@ class Units:
     def as_given(self) -> "Units":
         """Units of 1 for every row and variable."""
         return Units(np.ones_like(self.rows), np.ones_like(self.x), np.ones_like(self.y), self.cost)
+
+    @property
+    def are_needed(self) -> bool:
+        """Whether they are sure, and so uneven that the given units would mislead an algorithm."""
+        parts = (part for part in (self.rows, self.x, self.y) if len(part))
+        return self.sure and any(part.max() > _UNEVEN * part.min() for part in parts)
 
     def into(self, w: Any) -> tuple[Vector, Vector, Vector]:
         """The x, y and z of an iterate, in these units."""
@@ -174,9 +185,9 @@ def _groups(function: Nonsmooth, size: int) -> Vector:
 
 def shared(block: Block, values: Vector) -> Vector:
     """For each entry, the largest value among those with which the prox couples it."""
-    groups, largest = _groups(block.nonsmooth, block.size), np.zeros(block.size)
-    np.maximum.at(largest, groups, values)
-    return np.asarray(largest[groups])
+    groups, greatest = _groups(block.nonsmooth, block.size), np.zeros(block.size)
+    np.maximum.at(greatest, groups, values)
+    return np.asarray(greatest[groups])
 
 
 class _Equations:
@@ -188,6 +199,10 @@ class _Equations:
     def add(self, data: Any, plus: Any, minus: Any = 0, times: int = 1, vote: float = 1) -> None:
         table = np.array(np.broadcast_arrays(abs(data), plus, minus, times, vote), dtype=float)
         self._parts.append(table[:, (table[0] > 0) & (table[0] < np.inf)])
+
+    def involve(self, unknown: int) -> bool:
+        """Return whether any datum says something of this unknown."""
+        return any(unknown in part[1] for part in self._parts)
 
     def solve(self, size: int) -> tuple[Vector, int]:
         """By reweighted least squares, so that a stray 1e-17 does not move all the rest.
@@ -233,8 +248,12 @@ def _fit(problem: Problem) -> Units | None:
             equations.add(entries.data, entries.row, own[entries.col])
         bounds, slopes = landmarks(block.nonsmooth, block.size)
         equations.add(bounds / known, own, times=0, vote=_BOUND_VOTE)
+        if block.size and not slopes.any():
+            # A user's own p does not say what its slope is, so it is measured, roughly.
+            measured = block.nonsmooth_slope(1.0) / block.size**0.5
+            equations.add(measured * known, cost, own, vote=_BOUND_VOTE)
         equations.add(slopes * known, cost, own)
-        equations.add(block.smooth.gradient(np.zeros(block.size)) * known, cost, own)
+        equations.add(block.initial_gradient * known, cost, own)
         if block.majorant.is_explicit:
             equations.add(block.majorant.diagonal() * known**2, cost, own, 2)
         else:
@@ -245,7 +264,7 @@ def _fit(problem: Problem) -> Units | None:
         return None
     units = np.ldexp(1.0, logs.round().clip(-300, 300).astype(int))
     x, y = (units[own] * known for own, known in columns)
-    return Units(units[rows], x, y, float(units[cost]), sure=not misfits)
+    return Units(units[rows], x, y, float(units[cost]), not misfits, equations.involve(cost))
 
 
 def _from_largest(problem: Problem) -> Units:
@@ -255,7 +274,7 @@ def _from_largest(problem: Problem) -> Units:
     lengths = np.max(list(map(row_lengths, blocks, columns)), axis=0)
     rows = np.where(lengths > 0, lengths, lengths.max() or 1.0)
     slopes = np.concatenate([
-        units * (abs(block.smooth.gradient(0 * units)) + landmarks(block.nonsmooth, block.size)[1])
+        units * (abs(block.initial_gradient) + landmarks(block.nonsmooth, block.size)[1])
         for block, units in zip(blocks, columns, strict=True)
     ])  # fmt: skip
     curvature = max(
@@ -264,15 +283,14 @@ def _from_largest(problem: Problem) -> Units:
     reach = (
         _typical(problem.c / rows) or (_typical(slopes) / curvature if curvature > 0 else 0) or 1.0
     )
-    cost = _typical(slopes) * reach or abs(curvature) * reach**2 or 1.0
+    cost = _typical(slopes) * reach or abs(curvature) * reach**2
     rows, x, y, costs = (
         nearest_power_of_two(v.clip(2.0**-300, 2.0**300))
-        for v in (rows * reach, columns[0] * reach, columns[1] * reach, np.array([cost]))
+        for v in (rows * reach, columns[0] * reach, columns[1] * reach, np.array([cost or 1.0]))
     )
-    return Units(rows, x, y, float(costs[0]), sure=False)
+    return Units(rows, x, y, float(costs[0]), sure=False, has_objective=bool(cost))
 
 
 def _typical(values: Vector) -> float:
-    """The median of those that are not negligible beside the largest."""
-    sizes = abs(values)
-    return float(np.median(sizes[sizes >= 2.0**-40 * sizes.max()]))
+    """Return the typical size of the data, without those that are rounded zeros."""
+    return typical_size(values[abs(values) >= 2.0**-40 * largest(values)])

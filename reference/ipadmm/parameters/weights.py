@@ -89,7 +89,7 @@ def default_weights(problem: Problem) -> Vector:
     """Equilibrate the rows, once everything is in its own unit. The weights' typical size is 1."""
     units, blocks = units_of(problem), _deciding(problem)
     by_length = _coupled_identity(problem) or not all(block.gram.is_explicit for block in blocks)
-    units = units if by_length or units.sure else units.as_given()
+    units = units if by_length or units.are_needed else units.as_given()
     columns = {problem.x_block: units.x, problem.y_block: units.y}
     if by_length:
         lengths = np.max([row_lengths(block, columns[block]) for block in blocks], axis=0)

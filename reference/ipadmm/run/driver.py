@@ -9,8 +9,9 @@ from ipadmm.iteration import VariantScheme
 from ipadmm.linalg.arrays import is_finite
 from ipadmm.method import Method, as_method, is_open
 from ipadmm.problem import Problem
-from ipadmm.run.gauge import Gauge, Reading
 from ipadmm.run.guard import Guard, guarded_terms
+from ipadmm.run.residuals import Residuals
+from ipadmm.run.stopping import GrowthTest, StoppingTest
 from ipadmm.run.tuning import Tuner
 from ipadmm.state import Restart, StartLike, State, checked_start
 
@@ -23,7 +24,7 @@ class Run:
         self.scheme = VariantScheme(problem, method, digits=digits)
         self.first_method = self.scheme.method
         self.start = checked_start(problem, start, self.scheme.arithmetic)
-        self.gauge = Gauge(self.scheme, self.start)
+        self.test, self.growth = StoppingTest(self.scheme), GrowthTest(self.scheme, self.start)
         self.restarts: list[Restart] = []
         self.controller: Guard | Tuner | None = None
         if guarded_terms(method):
@@ -31,7 +32,7 @@ class Run:
         elif is_open(method):
             self.controller = Tuner(method, self.scheme, self.start)
 
-    def measured(self) -> Iterator[tuple[State, Reading]]:
+    def measured(self) -> Iterator[tuple[State, Residuals]]:
         """Iterates 1, 2, ... with their residuals. It ends only if they overflow."""
         k, state, restart = 0, self.start, None
         while True:
@@ -39,15 +40,16 @@ class Run:
                 state = self.scheme.step(state)
                 if not is_finite(state.x, state.y, state.z):
                     return
-                reading = self.gauge.read(state)
+                self.growth.note(state)
+            residuals = self.test.residuals(state)
             k += 1
-            yield replace(state, restart=restart) if restart else state, reading
-            restart = self.controller.review(k, state, reading) if self.controller else None
+            yield replace(state, restart=restart) if restart else state, residuals
+            restart = self.controller.review(k, state, residuals) if self.controller else None
             if restart:
                 digits = self.scheme.arithmetic.digits
                 self.scheme = VariantScheme(self.scheme.problem, restart.method, digits=digits)
                 state = restart.start
-                self.gauge.follow(self.scheme, state)
+                self.test, self.growth = StoppingTest(self.scheme), GrowthTest(self.scheme, state)
                 self.restarts.append(restart)
 
     def states(self) -> Iterator[State]:

@@ -8,7 +8,7 @@ from ipadmm.linalg.arrays import dot, norm
 from ipadmm.method import Method
 from ipadmm.parameters.rules import Rule, certified_rho
 from ipadmm.parameters.terms import Linearized
-from ipadmm.run.gauge import Reading
+from ipadmm.run.residuals import Residuals
 from ipadmm.state import Restart, State
 
 
@@ -36,15 +36,15 @@ class Guard:
         self._best = (float("inf"), 0, start)
         self._count, self._sum = 0, 0.0
 
-    def review(self, k: int, state: State, reading: Reading) -> Restart | None:
+    def review(self, k: int, state: State, residuals: Residuals) -> Restart | None:
         short = [key for key in self._rules if getattr(self._method, key).rho < self._enough[key]]
         if not short:
             return None
         # The KKT residual without the 1 in its denominators, so that no unit affects the choice.
-        residual = max(norm(error) / scale if scale else 0.0 for error, scale, _ in reading.parts)
+        residual = max(norm(e.vector) / e.scale if e.scale else 0.0 for e in residuals.parts)
         if residual < self._best[0]:
             self._best = (residual, k, state)
-        R = self._movement(state, reading)
+        R = self._movement(state, residuals)
         self._unit = self._unit or R
         R = R / self._unit if R else 0.0
         self._previous, self._count, self._sum = state, self._count + 1, self._sum + R
@@ -56,11 +56,11 @@ class Guard:
         self._count, self._sum = 0, 0.0
         return Restart(k, origin, "guard", self._method, self._previous)
 
-    def _movement(self, state: State, reading: Reading) -> float:
+    def _movement(self, state: State, residuals: Residuals) -> float:
         x, y, r = (
             self._problem.x_block,
             self._problem.y_block,
-            reading.primal.vector * self._weights,
+            residuals.primal.vector * self._weights,
         )
         dx, dy = state.x - self._previous.x, state.y - self._previous.y
         second = y.gram.form(dy) if self._method.order == "xy" else x.gram.form(dx)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from ipadmm.run.gauge import Reading
+from ipadmm.run.residuals import Residuals
 
 # Seconds between updates: of one line on a terminal, and of a log that only grows.
 _LIVE, _LOGGED = 0.2, 5.0
@@ -72,8 +72,8 @@ def phase(name: str = "", *, show: bool = False) -> Iterator[None]:
             meter.refresh()
 
 
-def tick(unit: str, count: int, reading: Reading | None = None) -> None:
+def tick(unit: str, count: int, residuals: Residuals | None = None) -> None:
     """The residual is worked out only when it is shown."""
     if (meter := _METER.get()) and meter.phases and meter.is_due():
-        residual = f", residual {float(reading.residual):.1e}" if reading else ""
+        residual = f", residual {float(residuals.relative):.1e}" if residuals else ""
         meter.refresh(f"{unit} {count}{residual}")

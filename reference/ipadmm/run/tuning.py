@@ -8,14 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ipadmm.iteration import Scheme
-from ipadmm.linalg.arrays import EPS, Vector, norm
+from ipadmm.linalg.arrays import EPS, Vector, norm, rounding_unit
+from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.method import Method
 from ipadmm.parameters.terms import Linearized
 from ipadmm.parameters.units import units_of
 from ipadmm.parameters.weights import HIGHEST_LEVEL, fixed_levels, has_slacks
 from ipadmm.problem import Block
-from ipadmm.run.gauge import Reading
+from ipadmm.run.residuals import Residuals
 from ipadmm.state import Restart, State
 
 # 25, 50, 75, 100, and then a third more each time, up to 10,000.
@@ -24,7 +25,6 @@ REVIEWS = frozenset(
 )
 # How far σ may move from its first guess.
 _LOWEST, _HIGHEST = 2.0**-20, 2.0**33
-_LAGGING = 100
 # A change is undone if a residual breaks away by this factor.
 # Small residuals swing, so for them it takes the square.
 _WORSE = 100
@@ -35,12 +35,12 @@ class _Change(NamedTuple):
 
     k: int
     state: State
-    reading: Reading
+    residuals: Residuals
     method: Method
     levels: Vector
 
 
-def _breakaway(now: Reading, before: Reading) -> float:
+def _breakaway(now: Residuals, before: Residuals) -> float:
     """Of the residuals that are as large as their own terms, the most that one outgrew its old."""
     pairs = (
         (norm(new.vector), new.scale, old.scale)
@@ -76,20 +76,20 @@ class Tuner:
         self._anchor, self._steps = state, 0
         self._active = np.zeros(len(self._problem.c), dtype=int)
 
-    def review(self, k: int, state: State, reading: Reading) -> Restart | None:
+    def review(self, k: int, state: State, residuals: Residuals) -> Restart | None:
         self._steps += 1
         if self._reweighs:
             self._active += state.v != 0
-        if k not in REVIEWS or reading.residual < 1e3 * EPS:
+        if k not in REVIEWS or residuals.relative < 1e3 * EPS:
             return None
         if self._last:
-            growth = _breakaway(reading, self._last.reading)
-            if growth > _WORSE or reading.residual > _WORSE**2 * self._last.reading.residual:
+            growth = _breakaway(residuals, self._last.residuals)
+            if growth > _WORSE or residuals.relative > _WORSE**2 * self._last.residuals.relative:
                 return self._undo(k, self._last)
             if growth <= 1:
                 self._last = None
         method = self._method
-        sigma, levels = self._bounded(self._next_sigma(state), reading), self._next_levels()
+        sigma, levels = self._bounded(self._next_sigma(state, residuals)), self._next_levels()
         self._open_window(state)
         if sigma == method.sigma and np.array_equal(levels, self._levels):
             return None
@@ -97,7 +97,7 @@ class Tuner:
             np.ldexp(method.weights, levels - self._levels) if self._reweighs else method.weights
         )
         if sigma != method.sigma and not self._last:
-            self._last = _Change(k, state, reading, method, self._levels)
+            self._last = _Change(k, state, residuals, method, self._levels)
         self._levels = levels
         self._method = replace(self._asked, sigma=sigma, weights=weights).resolve(self._problem)
         return Restart(k, k, "sigma", self._method, state)
@@ -105,21 +105,18 @@ class Tuner:
     def _undo(self, k: int, change: _Change) -> Restart:
         """Go back to the iterate and the method before the change, and less far that way next."""
         bad, good = float(self._method.sigma), float(change.method.sigma)
-        self._limits[bad > good] = (bad * good) ** 0.5
+        self._limits[1 if bad > good else 0] = (bad * good) ** 0.5
         self._method, self._levels, self._last = change.method, change.levels, None
         self._open_window(change.state)
         return Restart(k, change.k, "sigma", change.method, change.state)
 
-    def _bounded(self, wanted: float, reading: Reading) -> float:
-        """A lower σ slows the fall of r, and a higher one that of e_x and e_y."""
-        sigma, primal = float(self._method.sigma), reading.primal.relative
-        dual = max(part.relative for part in reading.parts[1:])
-        if primal > _LAGGING * dual if wanted < sigma else dual > _LAGGING * primal:
-            return sigma
+    def _bounded(self, wanted: float) -> float:
+        """Return σ within its limits, or the present one if it would change by less than 2."""
+        sigma = float(self._method.sigma)
         wanted = min(max(wanted, self._limits[0]), self._limits[1])
         return sigma if 0.5 < wanted / sigma < 2 else wanted
 
-    def _next_sigma(self, state: State) -> float:
+    def _next_sigma(self, state: State, residuals: Residuals) -> float:
         method, old = self._method, self._anchor
         problem = (
             self._problem if method.weights is None else self._problem.weighted(method.weights)
@@ -137,6 +134,11 @@ class Tuner:
             elif counts:
                 primal += float(norm(block.matrix @ move)) ** 2
         dual = float(norm((state.z - old.z) / weights))
+        # Once r is down to rounding, z only moves by σ times that, which must not raise σ further.
+        terms = max(float(norm(term * weights)) for term in residuals.primal.terms)
+        eps = float(arithmetic_of(state.z).eps)
+        if dual <= sigma * terms * rounding_unit(len(state.z), eps) * self._steps**0.5:
+            dual = 0.0
         if not (primal or dual):
             return sigma
         factor = min(max((dual / primal**0.5 / sigma) ** 0.5, 0.1), 10) if primal else 10

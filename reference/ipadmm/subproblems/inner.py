@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ipadmm.errors import SubproblemError
 from ipadmm.functions.jacobian import DENSE_LIMIT, as_operator, prox_jacobian
 from ipadmm.functions.nonsmooth import Nonsmooth
-from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, dot, norm, to_dense
+from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, dot, norm, rounding_unit, to_dense
 from ipadmm.linalg.factorisation import in_any_precision, sparse_lu
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
@@ -144,7 +144,7 @@ class _Run:
     def is_solved(self, trial: _Trial) -> bool:
         sizes = self.P.magnitude * (norm(trial.x) + norm(self.centre)) + norm(self.slope)
         sizes += self.owner.function.tilt(self.P.n)
-        return bool(trial.residual <= (4 + self.P.n**0.5) * self.owner.arithmetic.eps * sizes)
+        return bool(trial.residual <= rounding_unit(self.P.n, self.owner.arithmetic.eps) * sizes)
 
     def falls_for_ever(self, move: Vector) -> bool:
         """Whether, at the horizon in this direction, P is not felt and the slope is downhill."""

@@ -125,7 +125,7 @@ def check_case(
         )
     else:
         verification = _verified(source, case, options, **asked)
-        record, page = records.check_record(case, verification, options.tol), None
+        record, page = records.check_record(case, verification), None
     output.show(record, lambda: terminal.show_check(record, page, whole=output.is_whole))
     return EXIT_CODES[verification.verdict]
 
@@ -153,9 +153,7 @@ def compare_cases(sources: list[str], rules: list[str], options: Options, output
         figures = "residuals", "objective", "lyapunov"
         folder = report_folder(output.folder, figures, files, force=output.force)
     checked = [(case, _verified(source, case, options)) for source, case in cases]
-    methods = [
-        records.check_record(case, verification, options.tol) for case, verification in checked
-    ]
+    methods = [records.check_record(case, verification) for case, verification in checked]
     verdict = all_of(verification.verdict for _, verification in checked)
     good = sum(method["verdict"] == "holds" for method in methods)
     summary = f"{good} of the {len(methods)} methods are certified and met every claim."

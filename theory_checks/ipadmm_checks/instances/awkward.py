@@ -5,6 +5,7 @@ Each begins as a planted instance, so the rest of it is sound and its optimum is
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,24 @@ def _own_parts(w: _Work) -> None:
             else {}
         )
     )
+
+
+def _nearly_flat(w: _Work) -> None:
+    """A fit to uncentred abscissae, such as years or timestamps, which is apart from the rest.
+
+    Moving the abscissae changes only the intercept, so the centred fit gives the optimum exactly.
+    """
+    offset = w.pick("offset", (2020, 45_000, 2_460_000, 1_700_000_000))
+    t = np.arange(count := w.pick("count", (3, 4, 7)))
+    d = w.entries("values", count) + w.pick("trend", (1, -3, 0.25)) * t
+    penalty = w.pick("penalty", (0, 0.125, 1))
+    w.draft.add_apart({"kind": "l1", "weight": [penalty, 0]}, [0, 0])
+    H = np.pad(np.c_[offset + t, np.ones(count)], [(0, 0), (w.draft.n - 2, 0)])
+    w.draft.smooth["A"].append({"kind": "least_squares", "H": H, "d": d})
+    t_c, d_c = ([Fraction(v) - sum(map(Fraction, a)) / count for v in a] for a in (t.tolist(), d))
+    gain = max(abs(np.dot(t_c, d_c)) - Fraction(penalty), 0) ** 2 / np.dot(t_c, t_c)
+    assert w.infimum is not None
+    w.infimum += float(np.dot(d_c, d_c) - gain) / 2
 
 
 def _add_ray(w: _Work) -> None:
@@ -243,6 +262,7 @@ FAMILIES: dict[str, Callable[[_Work], None]] = {
             _wrong_prox,
             _wrong_gradient,
             _wrong_majorant,
+            _nearly_flat,
         ),
     )
 }

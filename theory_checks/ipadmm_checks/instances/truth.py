@@ -1,6 +1,7 @@
 """Hold what `verify` and `solve` say of awkward instances against what is true of them."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from ipadmm.errors import SubproblemError
+from ipadmm.errors import InputWarning, SubproblemError
 from ipadmm.files.cases.case_writer import to_toml
 from ipadmm.solver import Result, solve
 from ipadmm_checks.claims import ASSUMPTIONS, CLAIMS
@@ -24,13 +25,18 @@ _LONGER = 10
 _ACCURACY = 1e-3
 
 
+def _is_near(objective: float, best: float) -> bool:
+    return abs(objective - best) <= _ACCURACY * (1 + abs(best)) < math.inf
+
+
 def false_status(instance: Awkward, run: Result) -> str:
     """`solve` trusts a user's functions, so a run on a wrong one is not held to any optimum."""
     best = instance.infimum
     if best is None:
         return ""
     if run.status == "converged":
-        is_true = abs(run.objective - best) <= _ACCURACY * (1 + abs(best)) < math.inf
+        # A warning that the point is far from a minimiser makes the status no false one.
+        is_true = _is_near(run.objective, best) or (bool(run.warning) and math.isfinite(best))
     else:
         is_true = {"infeasible": math.inf, "unbounded": -math.inf}.get(run.status, best) == best
         is_true &= run.status != "diverged" or bool(instance.false)
@@ -48,6 +54,10 @@ def false_verdict(instance: Awkward, result: Verification) -> str:
             return f"{key} is true, but was found violated: {finding.detail}"
         if finding.verdict == "holds" and key in instance.false:
             return f"{key} is false, but was found to hold: {finding.detail}"
+    if (point := result.solution) and instance.infimum is not None and not instance.false:
+        objective = instance.problem.objective(point.x, point.y)
+        if not _is_near(objective, instance.infimum):
+            return f"the KKT point's objective is {objective:.8g}, not {instance.infimum:.8g}"
     if result.verdict == ("holds" if instance.false else "violated"):
         return f'the verdict is "{result.verdict}": {result.summary}'
     return false_status(instance, result.run) if result.run else ""
@@ -81,7 +91,8 @@ class AwkwardCampaign:
         wrong, counts = false_verdict(instance, result), ["instances"]
         run = partial(solve, instance.problem, None, instance.start, max_iter=_LONGER * self.steps)
         try:
-            plain, polished = run(), run(polish=True)
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                plain, polished = run(), run(polish=True)
         except SubproblemError as error:
             wrong = wrong or ("" if instance.false else f"the solver gave up: {error}")
         else:

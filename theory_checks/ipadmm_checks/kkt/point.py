@@ -1,24 +1,31 @@
-"""A candidate KKT point, with its residuals."""
+"""A candidate KKT point, with its residuals and with what is known of it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any
 
-from ipadmm.linalg.arrays import Vector, norm
-from ipadmm.linalg.precision import Arithmetic
-from ipadmm.parameters.penalty import default_sigma, natural_start
-from ipadmm.parameters.units import Units
+import numpy as np
+
+from ipadmm.linalg.arrays import Vector, largest, norm, rounding_unit, typical_size
+from ipadmm.linalg.precision import DOUBLE, Arithmetic
+from ipadmm.parameters.units import Units, units_of
 from ipadmm.problem import Block, Problem
-from ipadmm.run.entrywise import Entrywise
+from ipadmm.run.flatness import flat_direction_warning
+from ipadmm.run.polish.stacked import Stacked
+from ipadmm.run.residuals import LEAST_SCALE, Residuals
 from ipadmm.state import State
-from ipadmm_checks.findings import Finding
-from ipadmm_checks.rounding import rounding_unit
+from ipadmm_checks.findings import Evidence, Finding, Verdict
 
-# A candidate counts as a KKT point if each residual is this small beside its own terms. Whatever
-# residual is left goes into the allowances, so the figure decides existence and nothing else.
+# A candidate that is not proved must have a relative residual this small. Whatever residual is left
+# goes into the allowances, so the figure decides existence and nothing else.
 FOUND = 1e-9
-# On a problem that is both infeasible and unbounded, x and z both grow until each residual is small
-# beside its terms. So one of the two must also be this small beside the data.
-_BESIDE_DATA = 1e-7
+# The rounding of a row's products excuses a residual of up to this many times that, and no more, or
+# a point that runs off would excuse anything.
+_EXCUSED = 100
+
+Size = Callable[[Vector], float]
 
 
 class Planted(State):
@@ -27,9 +34,11 @@ class Planted(State):
 
 @dataclass(frozen=True, eq=False)
 class KKTPoint:
-    """Bounds on ‖Ax + By - c‖, d(0, ∂p(x) + ∇f(x) + Aᵀz) and its like for y, rounding included.
+    """A point, with bounds on ‖Ax + By - c‖, d(0, ∂p(x) + ∇f(x) + Aᵀz) and its like for y.
 
-    The bounds are in `units`, if it has any. `flight` says which part of it runs off.
+    The bounds include rounding, and are in `units` if it has any. `relative` is the residual of
+    the stopping test. `verdict`, `evidence` and `detail` are the finding on whether a KKT point
+    exists, and this is one only if that holds.
     """
 
     state: State
@@ -37,19 +46,28 @@ class KKTPoint:
     dual_x: float
     dual_y: float
     relative: float
-    origin: str = ""
     units: Units | None = None
-    flight: str = ""
-    limit: float = FOUND
-    is_vetoed: bool = False
-    """Whether it passes in norm, and a stricter measure of its rows fails it."""
+    verdict: Verdict = "holds"
+    evidence: Evidence = "observed"
+    detail: str = ""
+    divergence: str = ""
+    """In words, the parts that a search saw run off."""
 
     @property
     def found(self) -> bool:
-        return self.relative <= self.limit and not self.flight
+        return self.verdict == "holds"
+
+    def accepted(self, reason: str, evidence: Evidence = "observed") -> "KKTPoint":
+        """Return the same point as a KKT point, for this reason."""
+        return replace(self, verdict="holds", evidence=evidence, detail=reason, divergence="")
+
+    def rejected(self, cause: str) -> "KKTPoint":
+        """Return the same point as the best of a search that failed, for this cause."""
+        detail = f"none was found (least relative residual {float(self.relative):.2g}): {cause}"
+        return replace(self, verdict="undecided", evidence="observed", detail=detail)
 
     def converted(self, new: Units) -> "KKTPoint":
-        """The point and its bounds, for the problem in other units."""
+        """Return the point and its bounds for the problem in other units."""
         old = self.units
         assert old is not None
         return replace(
@@ -62,106 +80,96 @@ class KKTPoint:
         )
 
     def finding(self) -> Finding:
-        residual = f"relative residual {float(self.relative):.2g}"
-        if self.found:
-            return Finding("kkt_point", "holds", "observed", detail=f"{self.origin}; {residual}")
-        cause = self.flight or "the problem may be infeasible, unbounded or badly conditioned"
-        detail = f"none was found (least {residual}): {cause}"
-        return Finding("kkt_point", "undecided", "observed", detail=detail)
+        return Finding("kkt_point", self.verdict, self.evidence, detail=self.detail)
 
 
 class Assessor:
-    """Measures candidates in units that come from the problem, never from the method under test."""
+    """Measures candidates in units that come from the problem, never from the method under test.
 
-    def __init__(self, problem: Problem, arithmetic: Arithmetic, *, given: bool = False) -> None:
-        """A search drifts to wherever a measure is lenient, so its candidates face more tests."""
-        self.problem, self.arithmetic = problem, arithmetic
-        self.entrywise = None if given else Entrywise(problem, arithmetic.eps)
-        self.sigma = default_sigma(problem)
+    Candidates come and go in the given units. `problem` is the problem in `frame`, in which the
+    bounds are taken: by default the fitted units, or the given ones if those are not sure.
+    """
+
+    def __init__(
+        self, problem: Problem, arithmetic: Arithmetic, units: Units | None = None
+    ) -> None:
+        units = units or units_of(problem)
+        frame = self.frame = units if units.sure else units.as_given()
+        self.problem, self.arithmetic = frame.applied(problem), arithmetic
         self.unit = rounding_unit(max(problem.sizes), arithmetic.eps)
-        blocks = problem.x_block, problem.y_block
-        x, y = map(natural_start, blocks)
-        # If this is zero, the start is feasible.
-        self.offset = max(map(norm, (problem.A @ x, problem.B @ y, problem.c)))
-        travels = [block.slope / (self.sigma * block.gain) for block in blocks if block.gain]
-        self.reach = max([self.offset, *travels])
+        self._units = Units(
+            units.rows / frame.rows, units.x / frame.x, units.y / frame.y, units.cost
+        )
+        f, g = self.problem.f, self.problem.g
+        self._products = SimpleNamespace(
+            A=self.problem.A, B=self.problem.B, grad_f=f.gradient, grad_g=g.gradient
+        )
 
     def __call__(self, state: State) -> KKTPoint:
-        """The best of the measurements in the data's units and in the candidate's own."""
-        problem = self.problem
-        state = State(*map(self.arithmetic.array, (state.x, state.y, state.z)))
-        if self.entrywise:
-            self.entrywise.note(state.x, state.y, state.z)
-        primal, dual = norm(problem.A @ state.x) + norm(problem.B @ state.y), norm(state.z)
-        ratios = [self.sigma, *([dual / primal] if 0 < primal * dual < math.inf else [])]
-        if not self.entrywise:
-            # If σ is guessed far too high, the prox step is so short that its rounding shows.
-            ratios.append(2.0**-10 * self.sigma)
-        points = [self._measure(state, ratio) for ratio in ratios]
-        if any(point.is_vetoed for point in points) and not any(point.found for point in points):
-            # The prox step moves x by the rounding of z, which a small row may not bear.
-            points += [self._measure(state, 2.0**power * max(ratios)) for power in (10, 20)]
-        return min(points, key=lambda point: point.relative)
+        """Return the point that one short proximal gradient step leads to, not yet accepted.
 
-    def _measure(self, state: State, ratio: float) -> KKTPoint:
-        problem, z = self.problem, state.z
-        x, dual_x, relative_x = self._stationarity(problem.x_block, state.x, z, ratio)
-        y, dual_y, relative_y = self._stationarity(problem.y_block, state.y, z, ratio)
-        Ax, By, c = problem.A @ x, problem.B @ y, norm(problem.c)
-        r = norm(Ax + By - problem.c)
-        sizes = problem.x_block.gain * norm(x) + problem.y_block.gain * norm(y) + c
-        # Where Ax cancels to nothing, its rounding error stays.
-        terms = norm(Ax) + norm(By) + c + 1e-5 * sizes
-        relative = _relative(r, terms, self.reach)
-        relative = max(relative, relative_x, relative_y)
-        primal = r + self.unit * sizes
-        doubts = [0.0]
-        if self.offset and self.entrywise:
-            share = min(primal / self.offset, self._dual_share(dual_x, dual_y))
-            doubts.append(share * FOUND / _BESIDE_DATA)
-        if self.entrywise:
-            doubts.append(self.entrywise.rows(x, y, Ax, By))
-        final = _unless_doubted(relative, doubts)
-        return KKTPoint(State(x, y, z), primal, dual_x, dual_y, final, is_vetoed=final > relative)
+        That step gives a point of the domain with a known subgradient.
+        """
+        point = self._assessed(state, typical_size)
+        if point.relative <= FOUND:
+            return point
+        # The error of a few huge slopes may have moved the point more than a small row can bear.
+        return min(point, self._assessed(state, largest), key=lambda point: point.relative)
 
-    def _dual_share(self, *errors: float) -> float:
-        blocks = self.problem.x_block, self.problem.y_block
-        data = [max(block.slope, self.sigma * block.gain * self.reach) for block in blocks]
-        return max((e / size for e, size in zip(errors, data, strict=True) if size), default=0.0)
+    def is_in_a_valley(self, point: KKTPoint) -> bool:
+        """Return whether the point is seen to be far from a minimiser, despite its residual."""
+        stepped, residuals, _, _ = self._measured(point.state, typical_size)
+        stacked = Stacked(self.problem, writes_out=True)
+        return bool(flat_direction_warning(stacked, stepped, residuals, self._units, FOUND, 0))
 
-    def _stationarity(
-        self, block: Block, x: Vector, z: Vector, ratio: float
-    ) -> tuple[Vector, float, float]:
-        """One proximal gradient step gives a point of the domain with a known subgradient."""
+    def _assessed(self, state: State, size: Size) -> KKTPoint:
+        problem, (stepped, residuals, *roundings) = self.problem, self._measured(state, size)
+        r, e_x, e_y = (norm(part.vector) for part in residuals.parts)
+        sizes = problem.x_block.gain * norm(stepped.x) + problem.y_block.gain * norm(stepped.y)
+        relatives = [part.relative for part in residuals.parts]
+        if FOUND < relatives[0] <= _EXCUSED * FOUND:
+            beyond = np.maximum(abs(residuals.primal.vector) - self._row_roundings(stepped), 0)
+            relatives[0] = max(norm(beyond / residuals.primal.divisors), relatives[0] / _EXCUSED)
+        relative = max(relatives) if sum(relatives) < math.inf else math.inf
+        bounds = r + self.unit * (sizes + norm(problem.c)), e_x + roundings[0], e_y + roundings[1]
+        given = State(*self.frame.out_of(stepped))
+        return KKTPoint(given, *bounds, relative, self.frame, "undecided")
+
+    def _row_roundings(self, point: State) -> Vector:
+        """Return the rounding of each entry of Ax + By, whose products may cancel."""
+        pairs: Any = (self.problem.x_block, point.x), (self.problem.y_block, point.y)
+        sizes = (abs(b.matrix) @ abs(DOUBLE.array(w)) for b, w in pairs if b.gram.is_explicit)
+        return np.asarray(sum(sizes) * self.unit)
+
+    def _measured(self, state: State, size: Size) -> tuple[State, Residuals, float, float]:
+        """Return the stepped point in the frame, its residuals, and the rounding of e_x and e_y."""
+        problem, lift = self.problem, self.arithmetic.array
+        x, y, z = self.frame.into(State(lift(state.x), lift(state.y), lift(state.z)))
+        x, u, rounding_x = self._stepped(problem.x_block, x, z, self._units.x, size)
+        y, v, rounding_y = self._stepped(problem.y_block, y, z, self._units.y, size)
+        stepped = State(x, y, z, u=u, v=v)
+        residuals = Residuals(problem, self._units, stepped, self._products, lambda: (0.0, 0.0))
+        return stepped, residuals, rounding_x, rounding_y
+
+    def _stepped(
+        self, block: Block, x: Vector, z: Vector, units: Vector, size: Size
+    ) -> tuple[Vector, Vector, float]:
+        """Return the new x, its subgradient u, and the rounding of u + ∇f(x) + Aᵀz."""
         if block.size == 0:
-            return x, 0.0, 0.0
-        scale = self.arithmetic.real(block.lipschitz + ratio * block.gram.magnitude or self.sigma)
-        pull = block.adjoint @ z
-        shifted = x - (block.smooth.gradient(x) + pull) / scale
+            return x, x, 0.0
+        gradient, pull = block.smooth.gradient(x), block.adjoint @ z
+        # With the ratio of the slopes' `size` to a typical entry, the step's rounding moves x and u
+        # by like shares of themselves.
+        unit = float(np.median(units))
+        slope = size(abs(gradient) + abs(pull)) + LEAST_SCALE * self._units.cost / unit
+        scale = self.arithmetic.real(
+            block.lipschitz + slope / (typical_size(x) + LEAST_SCALE * unit)
+        )
+        shifted = x - (gradient + pull) / scale
         x = self.arithmetic.array(block.nonsmooth.prox(shifted, 1 / scale))
-        u, gradient = (shifted - x) * scale, block.smooth.gradient(x)
-        error = norm(u + gradient + pull)
-        terms = norm(u) + norm(gradient) + norm(pull) + block.slope
-        terms += block.nonsmooth.tilt(block.size)
-        sizes = terms + block.gradient_size(norm(x)) + block.gain * norm(z)
-        bound = error + self.unit * (sizes + scale * norm(x))
-        data = self.sigma * block.gain * self.reach
-        relative = _relative(error, terms, data)
-        if self.entrywise:
-            doubt = self.entrywise.columns(block, x, z, (u, gradient, pull), 0.0)
-            relative = _unless_doubted(relative, [doubt])
-        return x, bound, relative
-
-
-def _unless_doubted(relative: float, doubts: list[float]) -> float:
-    """The stricter measures only veto: they need not fall to working precision as the norm does."""
-    return max(doubts) if relative <= FOUND < max(doubts) else relative
-
-
-def _relative(error: float, terms: float, data: float) -> float:
-    """Where a solution has x = 0 or z = 0, the terms are noise, and only the data give a scale.
-
-    The candidate's own length is no scale: with no solution, the search makes it grow without end.
-    """
-    relative = error / (terms if terms > FOUND / 100 * data else data) if error else 0.0
-    return relative if relative == relative else math.inf
+        u = (shifted - x) * scale
+        terms = (
+            norm(u) + norm(gradient) + norm(pull) + block.slope + block.nonsmooth.tilt(block.size)
+        )
+        terms += block.gradient_size(norm(x)) + block.gain * norm(z) + scale * norm(x)
+        return x, u, self.unit * terms

@@ -57,7 +57,8 @@ def to_json(proof: Proof) -> str:
     table = {"format": FORMAT, **class_table(proof.problems), "history": proof.history}
     table["matrices"] = matrices
     table |= {key: {k: str(v) for k, v in getattr(proof, key).items()} for key in _WEIGHTS}
-    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
+    # The indent tells it from a file of a release that kept no record of its outputs.
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

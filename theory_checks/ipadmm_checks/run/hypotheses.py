@@ -13,7 +13,7 @@ from ipadmm_checks.claims import ASSUMPTIONS, CLAIMS, INGREDIENTS, PART_B, RELAX
 from ipadmm_checks.conditions.certificate import Certificate, amended, certify, recertify
 from ipadmm_checks.findings import Finding
 from ipadmm_checks.kkt.point import KKTPoint
-from ipadmm_checks.kkt.search import find_kkt_point, given_point
+from ipadmm_checks.kkt.search import Effort, find_kkt_point, given_point
 from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.run.tally import TheoryViolation
 
@@ -22,10 +22,16 @@ class Hypotheses:
     """`assume` names conditions to take for granted, and `solution` is a known KKT point."""
 
     def __init__(
-        self, problem: Problem, method: Method | None, solution: State | None, assume: Iterable[str]
+        self,
+        problem: Problem,
+        method: Method | None,
+        solution: State | None,
+        assume: Iterable[str],
+        effort: Effort,
     ) -> None:
         self.problem, self._given, self._assumed = problem, solution, _assumptions(assume)
         self.certificates: list[Certificate] = [certify(problem, method)]
+        self._effort = effort
         self.arithmetic = DOUBLE
         """That of the iterates."""
         self._kkt: dict[Arithmetic, KKTPoint] = {}
@@ -126,9 +132,11 @@ class Hypotheses:
     def _kkt_point(self, arithmetic: Arithmetic) -> KKTPoint:
         if arithmetic not in self._kkt:
             if self._given is None:
-                self._kkt[arithmetic] = find_kkt_point(self.problem, arithmetic)
+                self._kkt[arithmetic] = find_kkt_point(self.problem, arithmetic, self._effort)
             else:
-                self._kkt[arithmetic] = given_point(self.problem, self._given, arithmetic)
+                self._kkt[arithmetic] = given_point(
+                    self.problem, self._given, arithmetic, self._effort
+                )
         return self._kkt[arithmetic]
 
 

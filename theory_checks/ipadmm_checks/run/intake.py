@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ipadmm.errors import InputError
-from ipadmm.linalg.arrays import as_positive, norm
+from ipadmm.linalg.arrays import as_positive, norm, rounding_unit
 from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
 from ipadmm.problem import Problem
 from ipadmm.state import Iterate, State
 from ipadmm_checks.kkt.point import Planted
-from ipadmm_checks.rounding import DOUBT, rounding_unit
+from ipadmm_checks.rounding import DOUBT
 
 
 class Intake:

@@ -16,6 +16,7 @@ from ipadmm.state import Iterate, State, as_iterate
 from ipadmm_checks.claims import CLAIMS
 from ipadmm_checks.conditions.certificate import Certificate
 from ipadmm_checks.findings import Finding
+from ipadmm_checks.kkt.search import USUAL_EFFORT, Effort
 from ipadmm_checks.run import second_look
 from ipadmm_checks.run.batch import Batch, Terms, batch_size
 from ipadmm_checks.run.frame import Frame
@@ -56,12 +57,13 @@ class Monitor:
         claims: Iterable[str] | None = None,
         assume: Iterable[str] = (),
         precision: float | None = None,
+        _effort: Effort = USUAL_EFFORT,
     ) -> None:
         problem, assume = as_problem(problem), as_words(assume, "assume")
         given = None if solution is None else checked(problem, as_iterate(solution, "solution"))
         self._selected = CONCLUSIONS if claims is None else _selection(claims)
         self._intake = Intake(problem, precision)
-        self._hypotheses = Hypotheses(problem, method, given, assume)
+        self._hypotheses = Hypotheses(problem, method, given, assume, _effort)
         self._strict, self._size = strict, 1 if strict else batch_size(problem)
         self._tallies: dict[str, Tally] = {}
         self._history = History()

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.arrays import Vector, rounding_unit
 from ipadmm.linalg.operators import SelfAdjoint, Term
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
 from ipadmm.problem import Block
 from ipadmm.state import State
 from ipadmm_checks.definitions import Operators
-from ipadmm_checks.rounding import UNDERFLOW, ZERO, Blurred, Rounded, ZeroVector, rounding_unit
+from ipadmm_checks.rounding import UNDERFLOW, ZERO, Blurred, Rounded, ZeroVector
 from ipadmm_checks.run.rows import Rows, chosen, shared
 from ipadmm_checks.stacks import Products, each
 from ipadmm_checks.structure import constant_hessian

@@ -18,12 +18,12 @@ from ipadmm_checks.run.segment import Judged, Segment
 from ipadmm_checks.run.tally import Outcome
 
 DIGITS = 50
-_LARGEST = 100
+LARGEST = 100
 
 
 def doubts(setting: Setting, judged: Judged) -> list[str]:
     """The claims that a second look could settle."""
-    if setting.arithmetic is not DOUBLE or sum(setting.problem.sizes) > _LARGEST:
+    if setting.arithmetic is not DOUBLE or sum(setting.problem.sizes) > LARGEST:
         return []
     if setting.precision or setting.ops.is_rounded:
         return []

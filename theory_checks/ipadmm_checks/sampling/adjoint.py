@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ipadmm.linalg.arrays import Vector, dot, norm
-from ipadmm_checks.rounding import DOUBT, rounding_unit
+from ipadmm.linalg.arrays import Vector, dot, norm, rounding_unit
+from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.sampling.sites import SCALES, Failure
 
 

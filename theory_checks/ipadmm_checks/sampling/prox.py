@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ipadmm.functions.nonsmooth import Nonsmooth
-from ipadmm.linalg.arrays import EPS, Vector, dot, norm
-from ipadmm_checks.rounding import DOUBT, rounding_unit
+from ipadmm.linalg.arrays import EPS, Vector, dot, norm, rounding_unit
+from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.sampling.sites import Failure, Site, attempt, printed
 
 # Near rivals catch a slightly wrong prox, since they are then better to first order.

@@ -9,12 +9,12 @@ from scipy.sparse.linalg import lsqr
 from ipadmm.functions.losses import Loss
 from ipadmm.functions.rescaled import rescaled_smooth
 from ipadmm.functions.smooth import Smooth
-from ipadmm.linalg.arrays import Vector, dot, norm, with_factors
+from ipadmm.linalg.arrays import Vector, dot, norm, rounding_unit, with_factors
 from ipadmm.linalg.lanczos import lanczos
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.parameters.units import diagonal_units
 from ipadmm.problem import Problem
-from ipadmm_checks.rounding import DOUBT, rounding_unit
+from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.sampling.sites import Failure, Site, attempt, printed
 from ipadmm_checks.structure import is_built_in, leaves
 

@@ -27,7 +27,7 @@ _INEXACT = 0.1
 # A factorisation with pivots may be this many times the work of one without, or else this much.
 _DEARER, _AFFORDABLE = 20, 1.5e8
 # A singular system, or a user's function that cannot bear a far-off trial point, ends an attempt.
-MISHAPS = (ArithmeticError, ValueError, MemoryError)
+NUMERICAL_ERRORS = (ArithmeticError, ValueError, MemoryError)
 
 
 class Round(NamedTuple):
@@ -48,12 +48,16 @@ class _Point(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Where the full step leads, Newton's error there, and how much of it may be rounding."""
+    """Where the full step leads, Newton's error there, and how much of it may be rounding.
+
+    It `overshoots` if the Hessian missed the change of ∇s by more than the whole change foreseen.
+    """
 
     end: _Point
     error: float
     noise: float
     slope: Callable[[float], float]
+    overshoots: bool
 
 
 class _StuckError(Exception):
@@ -65,9 +69,7 @@ class Newton:
 
     def __init__(self, stacked: Stacked, state: State, sigma: Any) -> None:
         self._stacked, self._R = stacked, np.broadcast_to(sigma, stacked.m)
-        D = stacked.matrix.power(2).T @ self._R
-        D += abs(np.concatenate([block.majorant.diagonal() for block in stacked.blocks]))
-        self._D = np.where(D > 0, D, D.max() or 1.0)
+        self._D = stacked.diagonal(self._R)
         for block, part in stacked.split(self._D):
             if not block.nonsmooth.separable:
                 part[:] = part.mean()
@@ -81,9 +83,13 @@ class Newton:
     def rounds(self) -> Iterator[Round | float]:
         """Before each linear solve it yields the work to come, so that the caller can decline."""
         before = longest = 0.0
-        with suppress(*MISHAPS, _StuckError):
+        with suppress(*NUMERICAL_ERRORS, _StuckError):
             for _ in range(_MOST_ROUNDS):
-                (end, _, noise, _), was_easy = yield from self._round()
+                (end, _, noise, _, overshoots), was_easy = yield from self._round()
+                if overshoots:
+                    # A smaller β keeps the round nearer to its centre.
+                    self._beta /= 10
+                    continue
                 move, tells = self._distance(end), self._beta >= _TELLING
                 ends = (self._stacked.state(point.w, point.z) for point in (self._centre, end))
                 yield Round(next(ends), next(ends), tells and move <= longest / 1000)
@@ -157,10 +163,11 @@ class Newton:
             return rise - dot(push, stacked.prox(shifted - t * steps * push, steps) - image)
 
         root = np.sqrt(self._D)
-        error = norm((new - end.w) * root)
-        error += norm((stacked.gradient(end.w) - gradient - H_dw) / root)
+        missed = norm((stacked.gradient(end.w) - gradient - H_dw) / root)
+        foreseen = norm(H_dw / root) + norm(stacked.pull(dz) / root) + norm(dw * root) / self._beta
         noise = 16 * EPS * (norm(arrived * root) + norm(gradient / root))
-        return _Step(end, error, noise, slope)
+        error = norm((new - end.w) * root) + missed
+        return _Step(end, error, noise, slope, missed > foreseen + noise)
 
     def _ends_round(self, step: _Step) -> bool:
         return step.error <= _INEXACT * self._distance(step.end) + step.noise

@@ -10,11 +10,11 @@ import numpy as np
 from ipadmm.linalg.arrays import is_finite
 from ipadmm.parameters.units import units_of
 from ipadmm.run.driver import Run
-from ipadmm.run.gauge import Gauge, Reading
-from ipadmm.run.polish.newton import MISHAPS, Newton, Round
+from ipadmm.run.polish.newton import NUMERICAL_ERRORS, Newton, Round
 from ipadmm.run.polish.settling import stays_put
 from ipadmm.run.polish.stacked import Stacked
 from ipadmm.run.polish.work import prices
+from ipadmm.run.residuals import Residuals
 from ipadmm.state import State
 
 _EVERY = 10
@@ -26,17 +26,16 @@ _SHARE = 1.5
 
 
 class Polished(NamedTuple):
-    """A step of the method from a polished point, and the gauge that passed it."""
+    """A step of the method from a polished point, with its residuals."""
 
     state: State
-    reading: Reading
-    gauge: Gauge
+    residuals: Residuals
 
 
-def is_ripe(stacked: Stacked, k: int, reading: Reading) -> bool:
+def should_polish(stacked: Stacked, k: int, residuals: Residuals, near: float = _NEAR) -> bool:
     """Whether iterate k is worth polishing. The smaller the problem, the sooner any will do."""
     wait = min(max(stacked.n + stacked.m, _LEAST_WAIT), _LONGEST_WAIT)
-    return k % _EVERY == 0 and (k >= wait or reading.meets(_NEAR))
+    return k % _EVERY == 0 and (k >= wait or residuals.meet(near))
 
 
 class Polisher:
@@ -53,12 +52,12 @@ class Polisher:
         self._began, self._next = 0, 0
         self._savings, self._price = 0.0, math.inf
 
-    def review(self, k: int, state: State, reading: Reading) -> Polished | None:
+    def review(self, k: int, state: State, residuals: Residuals) -> Polished | None:
         """Take account of iterate k, and polish for as long as the savings last."""
         self._savings += _SHARE * self._prices.step
         can_begin = k >= self._next and self._savings >= 4 * self._prices.newton
         with np.errstate(all="ignore"):
-            if can_begin and is_ripe(self._stacked, k, reading):
+            if can_begin and should_polish(self._stacked, k, residuals):
                 self._attempt = Newton(self._stacked, state, self._run.scheme.sigma).rounds()
                 self._began, self._next, self._price = k, 4 * k, self._prices.newton
             while self._price <= self._savings:
@@ -76,14 +75,14 @@ class Polisher:
 
     def _tested(self, last: Round) -> Polished | None:
         """A point that runs off may pass any test of its residuals, so it must also stay put."""
-        units, scheme, gauge = self._units, self._run.scheme, self._run.gauge.fork()
+        units, scheme = self._units, self._run.scheme
         old, new = (State(*units.into(w)) for w in (last.start, last.end))
         if not (last.has_slowed and stays_put(old, new, units.cost)):
             return None
-        with suppress(*MISHAPS):
+        with suppress(*NUMERICAL_ERRORS):
             state = scheme.step(last.end)
             if is_finite(state.x, state.y, state.z):
-                reading = gauge.read(state)
-                if not gauge.has_blown_up and gauge.passes(state, reading, self._tol):
-                    return Polished(state, reading, gauge)
+                residuals = self._run.test.residuals(state)
+                if residuals.meet(self._tol) and residuals.gap <= self._tol:
+                    return Polished(state, residuals)
         return None

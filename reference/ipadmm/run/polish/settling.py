@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.arrays import Vector, largest, typical_size
 from ipadmm.state import State
 
 # A point stays put if no entry moves by more than STILL of its size. A small entry's size is
 # _FLOOR of the large ones'.
 STILL, _FLOOR = 1e-5, 1e-2
-_LEAP, _OUTLYING = 1e3, 1e6
+# Growth by this factor within one polish is no correction of a point that was nearly right.
+_LEAP = 1e3
+# An entry this many times the typical one sets the scale after all: its rounding moves the rest.
+_OUTLYING = 1e6
 
 
 def moves(old: State, new: State, cost: float) -> list[Vector]:
@@ -17,7 +20,7 @@ def moves(old: State, new: State, cost: float) -> list[Vector]:
     The points are in the problem's units, and `cost` is the objective's.
     """
     a, b = ((w.x, w.y, w.z / cost) for w in (old, new))
-    primal, dual = _large(np.concatenate(b[:2])), _large(b[2])
+    primal, dual = map(_scale, (np.concatenate(b[:2]), b[2]))
     # Where all of x or all of z is zero, the other one gives the scale, up to the unit.
     floors = [_FLOOR * max(size, min(max(primal, dual), 1.0)) for size in (primal, primal, dual)]
     return [
@@ -25,12 +28,9 @@ def moves(old: State, new: State, cost: float) -> list[Vector]:
     ]
 
 
-def _large(entries: Vector) -> float:
-    """The size that most entries stay below, zeros apart. A huge one must not hide their moves."""
-    sizes = abs(entries[entries != 0])
-    if not len(sizes):
-        return 0.0
-    return float(max(np.quantile(sizes, 0.75, method="lower"), sizes.max() / _OUTLYING))
+def _scale(entries: Vector) -> float:
+    """Return the typical size, unless that is of entries that are only rounded zeros."""
+    return max(typical_size(entries), largest(entries) / _OUTLYING)
 
 
 def stays_put(old: State, new: State, cost: float) -> bool:

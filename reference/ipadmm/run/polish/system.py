@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ipadmm.functions.jacobian import prox_jacobian
-from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.arrays import Vector, dot, norm
 from ipadmm.linalg.bordering import Bordered
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.saddle import Blocks, Pair, Saddle
@@ -42,6 +42,10 @@ class Curvature:
 
     def __matmul__(self, d: Vector) -> Vector:
         return np.asarray(self.G @ d + self.F.T @ (self.F @ d))
+
+    def form(self, d: Vector) -> float:
+        """Return ⟨d, (G + FᵀF)d⟩, whose second term keeps its digits where Fd is tiny."""
+        return dot(d, self.G @ d) + norm(self.F @ d) ** 2
 
 
 class Face:

@@ -3,8 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
 from ipadmm.linalg.saddle import MOST_ENTRIES
-from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.run.polish.stacked import Stacked
 
 # The interpreter's share of each.
@@ -18,16 +20,21 @@ class Prices(NamedTuple):
     newton: float
 
 
+def entry_count(matrix: Any) -> int:
+    """Return the number of stored entries. A LinearOperator counts as a few for each row."""
+    return 4 * sum(matrix.shape) if isinstance(matrix, LinearOperator) else int(matrix.size)
+
+
 def prices(stacked: Stacked) -> Prices:
     """A step is taken to cost only its products, so polishing gets no more than its share."""
-    if not stacked.is_explicit:
-        return Prices(_STEP, math.inf)
     terms = [term for block in stacked.blocks for term in block.majorant.terms]
     matrices: list[Any] = [block.matrix for block in stacked.blocks]
     matrices += [term.matrix for term in terms if term.matrix is not None]
-    entries, rows = sum(M.size for M in matrices), sum(M.shape[0] for M in matrices)
-    products = sum(M.size * (2 if is_sparse(M) else 0.5) for M in matrices)
+    entries, rows = sum(map(entry_count, matrices)), sum(M.shape[0] for M in matrices)
+    products = sum(entry_count(M) * (0.5 if isinstance(M, np.ndarray) else 2) for M in matrices)
     products += 15 * (stacked.n + stacked.m)
+    if not stacked.is_explicit:
+        return Prices(_STEP + products, math.inf)
     # A prox that couples its entries has its Jacobian written out, and decomposed.
     coupled = [block.size for block in stacked.blocks if not block.nonsmooth.separable]
     jacobians = sum(size * (2 * _PROX + entries + 100 * rows + size**2) for size in coupled)

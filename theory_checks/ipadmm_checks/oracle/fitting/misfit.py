@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipadmm.files.traces.trace import Trace
-from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.arrays import Vector, rounding_unit
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import Rule
@@ -18,7 +18,6 @@ from ipadmm_checks.oracle.steps import conventions
 from ipadmm_checks.oracle.steps.attempt import Subject, numbers_of
 from ipadmm_checks.oracle.steps.conventions import Convention, Numbers
 from ipadmm_checks.oracle.steps.plan import Plan
-from ipadmm_checks.rounding import rounding_unit
 from ipadmm_checks.stacks import times
 
 Errors = dict[str, Vector]

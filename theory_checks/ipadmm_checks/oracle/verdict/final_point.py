@@ -10,7 +10,7 @@ from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import Vector, is_finite
 from ipadmm.method import Method
 from ipadmm.problem import Problem
-from ipadmm.run.gauge import Gauge
+from ipadmm.run.stopping import StoppingTest
 from ipadmm.state import State
 from ipadmm_checks.conditions.certificate import certify
 from ipadmm_checks.findings import Verdict
@@ -20,7 +20,7 @@ from ipadmm_checks.oracle.steps.attempt import Subject
 from ipadmm_checks.oracle.verdict.result import Audit, Deviation
 
 
-def kkt_residuals(problem: Problem, start: State, point: State) -> dict[str, float]:
+def kkt_residuals(problem: Problem, point: State) -> dict[str, float]:
     """The relative residuals of stationarity in "x" and "y", and of the constraint, as "z".
 
     A point comes with no subgradients, so they are taken from one proximal gradient step.
@@ -36,14 +36,14 @@ def kkt_residuals(problem: Problem, start: State, point: State) -> dict[str, flo
         )
     ]
     state = State(point.x, point.y, point.z, u=subgradients[0], v=subgradients[1])
-    primal, dual_x, dual_y = (part.relative for part in Gauge(scheme, start).read(state).parts)
+    primal, dual_x, dual_y = (part.relative for part in StoppingTest(scheme).residuals(state).parts)
     # NaN compares as below any tolerance.
     found = {"x": dual_x, "y": dual_y, "z": primal}
     return {key: math.inf if math.isnan(value) else value for key, value in found.items()}
 
 
 def audit_point(subject: Subject, tol: float) -> Audit:
-    problem, method, data, start = subject.problem, subject.method, subject.trace, subject.start
+    problem, method, data = subject.problem, subject.method, subject.trace
     eps, scaled, has_sigma = (
         subject.precision,
         subject.convention.scaled,
@@ -55,7 +55,7 @@ def audit_point(subject: Subject, tol: float) -> Audit:
         raise InputError("method: a scaled multiplier needs sigma, which is not stated")
     z = data.z[0] * subject.convention.factor(method.sigma)
     point = State(data.x[0], data.y[0], z)
-    residuals = kkt_residuals(problem, start, point)
+    residuals = kkt_residuals(problem, point)
     worst = max(residuals, key=residuals.__getitem__)
     names = {"x": "stationarity in x", "y": "stationarity in y", "z": "the constraint"}
     figure = f"its relative KKT residual is {residuals[worst]:.3g}"
@@ -74,7 +74,7 @@ def audit_point(subject: Subject, tol: float) -> Audit:
             words = "z read as unscaled" if scaled else "z read as scaled"
             factors |= {words: factor, f"{words}, and negated": -factor}
         for words, factor in factors.items():
-            other = kkt_residuals(problem, start, replace(point, z=factor * point.z))
+            other = kkt_residuals(problem, replace(point, z=factor * point.z))
             if not causes and max(other.values()) <= tol:
                 causes.append(Cause("multiplier_convention", f"it is a KKT point with {words}", 1))
                 summary += f" It is a KKT point with {words}."

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.arrays import Vector, rounding_unit
 from ipadmm_checks.findings import Verdict
 from ipadmm_checks.oracle.faults.diagnosis import Cause
 from ipadmm_checks.oracle.steps.attempt import Attempt, numbers_of
-from ipadmm_checks.rounding import DOUBT, rounding_unit
+from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.stacks import times
 
 # A figure may have been printed with three digits, and a stopping test needs no more.

@@ -1,4 +1,4 @@
-"""Name a problem as infeasible or unbounded, where the drift of the iterates shows it."""
+"""Name a problem as infeasible or unbounded, where the drift of the iterates suggests it."""
 
 from functools import cached_property
 from itertools import islice
@@ -12,7 +12,8 @@ from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector, dot, norm
 from ipadmm.parameters.units import Units, units_of
 from ipadmm.problem import Block, Problem
 from ipadmm.run.driver import Run
-from ipadmm.run.gauge import Reading, adjoint_skew
+from ipadmm.run.residuals import Residuals
+from ipadmm.run.stopping import adjoint_skew
 from ipadmm.state import State
 
 _EVERY = 20
@@ -22,7 +23,7 @@ _FEASIBLE, _FEASIBILITY_STEPS = 1e-10, 5000
 Escape = Literal["infeasible", "unbounded"]
 
 
-class Lookout:
+class InfeasibilityDetector:
     """It works in the problem's own units, so that no row or column outweighs the others. If those
     are not sure, what it sees must also show in the units that the problem was given in.
     """
@@ -33,15 +34,15 @@ class Lookout:
         self._views = [_View(problem, frame) for frame in frames]
         self._has_adjoints = adjoint_skew(problem) <= 1e-10
 
-    def review(self, k: int, state: State, reading: Reading, tol: float) -> Escape | None:
+    def review(self, k: int, state: State, residuals: Residuals, tol: float) -> Escape | None:
         if k % _EVERY:
             return None
         old, self._anchor = self._anchor, state
-        may_separate = self._has_adjoints and reading.primal.relative > tol
+        may_separate = self._has_adjoints and residuals.primal.relative > tol
         if may_separate and all(view.separates(old, state) for view in self._views):
             return "infeasible"
         falls = all(view.descends(old, state) for view in self._views)
-        if falls and max(part.relative for part in reading.parts[1:]) > tol:
+        if falls and max(part.relative for part in residuals.parts[1:]) > tol:
             return self._beyond_ray
         return None
 
@@ -50,11 +51,11 @@ class Lookout:
         """Far along a falling ray, rounding hides r. A run with no objective shows feasibility."""
         problem = _without_objective(self._views[0].given)
         run = Run(problem, None, None, None)
-        lookout = Lookout(problem, run.start)
-        for k, (state, reading) in enumerate(islice(run.measured(), _FEASIBILITY_STEPS), start=1):
-            if reading.primal.relative <= _FEASIBLE:
+        detector = InfeasibilityDetector(problem, run.start)
+        for k, (state, residuals) in enumerate(islice(run.measured(), _FEASIBILITY_STEPS), start=1):
+            if residuals.primal.relative <= _FEASIBLE:
                 return "unbounded"
-            if found := lookout.review(k, state, reading, _FEASIBLE):
+            if found := detector.review(k, state, residuals, _FEASIBLE):
                 return found
         return None
 
