@@ -340,6 +340,53 @@ def solving_speed() -> str:
     ])  # fmt: skip
 
 
+def qp_set() -> str:
+    record = result("qp_set")
+    rows = []
+    for name, runs in ("The 30", record["rows"]), ("The 8 larger", record["more"]):
+        solved = [run for run in runs if run["status"] == "converged"]
+        missed = ", ".join(run["name"] for run in runs if run not in solved) or "none"
+        error, steps = (max(run[key] for run in solved) for key in ("error", "iterations"))
+        warned = sum(run["warned"] for run in runs)
+        rows.append([name, str(len(solved)), missed, f"{error:.0e}", f"{steps:,}", str(warned)])
+    columns = ["QPs", "Converge", "Do not", "Largest error", "Most steps", "Warnings"]
+    return f"{made_by(record)}\n\n{table(columns, rows)}"
+
+
+def proved_qps() -> str:
+    record = result("qp_set")
+    proved = [run for run in record["rows"] if run["evidence"] == "exact"]
+    others = (run for run in record["rows"] if run not in proved)
+    return (
+        f"{made_by(record)} With `prove=True`, **{len(proved)} of the {len(record['rows'])}** "
+        "Maros-Mészáros QPs get an exact KKT point. The longest such `verify` takes "
+        f"{max(run['verify_seconds'] for run in proved):.0f} s. These do not:\n\n"
+    ) + table(
+        ["QP", "`kkt_point`", "Detail"], ([r["name"], r["kkt_point"], r["detail"]] for r in others)
+    )
+
+
+def newton() -> str:
+    r = result("newton")
+    rows = [
+        [
+            "Subproblems",
+            f"Polishing in its place makes a run {r['polish_s'] / r['inner_s']:.0f} times as long",
+        ],
+        [
+            "Polishing",
+            f"High precision takes {r['precise_s'] / r['doubles_s']:.0f} times as long on a group "
+            "lasso with 50 variables, even from the polished point",
+        ],
+        [
+            "High precision",
+            f"On a line through timestamps it reaches the optimum, {r['objective_precise']:.4g}, "
+            f"where polishing ends at {r['objective_doubles']:.4g}",
+        ],
+    ]
+    return f"{made_by(r)}\n\n{table(['Iteration', 'Why another cannot replace it'], rows)}"
+
+
 def api() -> str:
     return str(runpy.run_path(str(DOCS / "docstrings.py"))["reference"]())
 
