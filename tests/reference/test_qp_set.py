@@ -27,7 +27,7 @@ def test_all_converge_to_the_published_optimum(data, results):
     assert max(errors) <= 1e-4
 
 
-@pytest.mark.parametrize("name", ["DUALC1", "HS118", "QAFIRO", "QPCBOEI2"])
+@pytest.mark.parametrize("name", ["DUALC1", "HS118", "QAFIRO", "QPCBOEI1", "QPCBOEI2"])
 def test_x_and_z_meet_the_kkt_conditions_of_the_files_own_data(data, results, name):
     file, result = loadmat(data / "qp" / f"{name}.mat", spmatrix=False), results[name]
     q, l, u = (file[key].ravel().astype(float) for key in "qlu")

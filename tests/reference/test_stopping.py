@@ -13,10 +13,11 @@ def documented(problem, state, units):
     """`kkt_residual` and `duality_gap`, from the formulas of the manual alone."""
     delta = 1e-3
 
-    def phi(t, reach):
+    def phi(t, d, reach, mu):
         quartile = np.quantile(t[t > 0], 0.75, method="lower") if t.any() else 0
         capped = np.minimum(t, max(1, 4 * np.sqrt(len(t)) * quartile))
-        return delta + min(reach, 1) + np.linalg.norm(capped)
+        norms = np.linalg.norm(capped) + mu, np.linalg.norm(d * t) / d
+        return delta + min(reach, 1) + np.minimum(*norms)
 
     x, y, z, w_units = state.x, state.y, state.z, np.r_[units.x, units.y]
     w, z_bar = np.r_[x, y] / w_units, z * units.rows / units.cost
@@ -29,9 +30,9 @@ def documented(problem, state, units):
     ])  # fmt: skip
     r, e = Ax + By - c, u + gradient + pull
     t, s = np.max(np.abs([Ax, By, c]), 0), np.max(np.abs([u, gradient, pull, at_zero]), 0)
-    primal = np.linalg.norm(r / (t + phi(t, max(abs(w)))))
-    blocks = zip(np.split(s, [len(x)]), np.split(abs(w), [len(x)]), strict=True)
-    shared = np.concatenate([[phi(t, max(s)) + v @ t / (1 + sum(v))] * len(t) for t, v in blocks])
+    primal = np.linalg.norm(r / (t + phi(t, units.rows, max(abs(w)), 0)))
+    blocks = zip(*(np.split(v, [len(x)]) for v in (s, units.cost / w_units, abs(w))), strict=True)
+    shared = np.concatenate([phi(t, d, max(s), v @ t / (1 + sum(v))) for t, d, v in blocks])
     dual = max(map(np.linalg.norm, np.split(e / (s + shared), [len(x)])))
     starts = problem.p.prox(0 * x, 1e-300), problem.q.prox(0 * y, 1e-300)
     parts = zip((problem.p, problem.q), (problem.f, problem.g), starts, strict=True)

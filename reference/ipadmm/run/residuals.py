@@ -37,13 +37,17 @@ class Residual(NamedTuple):
         return max(map(norm, self.terms))
 
 
-def common_scale(terms: Vector, reach: float) -> float:
-    """Return φ(t, ρ) = δ + min(ρ, 1) + ‖min(t, max(1, 4√n·typical(t)))‖, for n terms t in units.
+def shared_scale(terms: Vector, units: Vector, reach: float, extra: float = 0.0) -> Vector:
+    """Return φ, which is added to each entry's own term. `terms` and φ are in `units`.
 
-    `reach` is the size of related quantities, for where all these terms cancel, as in Ax = 0.
+    Its main part is the norm of the terms, without outliers and plus `extra`. That part never
+    exceeds their norm in the units that the problem was given in, so a residual that passes is
+    small in those units too. `reach` is the size of related quantities, for where all these terms
+    cancel, as in Ax = 0.
     """
     cap = max(1.0, OUTLIER * len(terms) ** 0.5 * typical_size(terms))
-    return LEAST_SCALE + min(reach, 1.0) + norm(np.minimum(terms, cap))
+    equilibrated, as_given = norm(np.minimum(terms, cap)) + extra, norm(terms * units) / units
+    return np.asarray(LEAST_SCALE + min(reach, 1.0) + np.minimum(equilibrated, as_given))
 
 
 class Residuals:
@@ -68,8 +72,8 @@ class Residuals:
         state, units, c = self._state, self._units, self._problem.c
         Ax, By = self._products.A @ state.x, self._products.B @ state.y
         r, terms = Ax + By - c, _largest_of(Ax, By, c) / units.rows
-        scale = common_scale(terms, max(largest(state.x / units.x), largest(state.y / units.y)))
-        divisors = (terms + scale) * units.rows
+        reach = max(largest(state.x / units.x), largest(state.y / units.y))
+        divisors = (terms + shared_scale(terms, units.rows, reach)) * units.rows
         return Residual(r, (Ax, By, c), norm(r / divisors), divisors)
 
     @cached_property
@@ -95,8 +99,8 @@ class Residuals:
         ):
             # Large terms do count in full where they make up the objective.
             mean = dot(w, own) / (1 + total(w))
-            e, scale = part[0] + part[1] + part[2], common_scale(own, reach) + mean
-            divisors = (own + scale) / factor
+            e = part[0] + part[1] + part[2]
+            divisors = (own + shared_scale(own, 1 / factor, reach, mean)) / factor
             found.append(Residual(e, part, norm((abs(e) + error) / divisors), divisors))
         return found[0], found[1]
 
