@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The modules behind them are not.
 """
 
+from ipadmm import recurrences
 from ipadmm.errors import InputError, InputWarning, SubproblemError
 from ipadmm.files.cases.case import Case
 from ipadmm.files.cases.cvxpy_model import from_cvxpy
@@ -32,5 +33,5 @@ __all__ = [
     "LogSumExp", "Logistic", "Method", "Nonnegative", "NuclearNorm", "PSDCone", "Poisson",
     "Problem", "PyProximal", "Quadratic", "Restart", "Result", "Rule", "Scheme", "SecondOrderCone",
     "SeparableSum", "Simplex", "SquaredHinge", "State", "SubproblemError", "Sum", "Zero",
-    "from_cvxpy", "iterate", "load_case", "save_case", "solve", "step",
+    "from_cvxpy", "iterate", "load_case", "recurrences", "save_case", "solve", "step",
 ]  # fmt: skip

@@ -13,7 +13,7 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.shapes import flattened_shapes, keeping_shape
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import Rule
-from ipadmm.parameters.terms import Linearized, proximal_operator
+from ipadmm.parameters.terms import StructuredTerm, proximal_operator
 from ipadmm.parameters.units import nearest_power_of_two
 from ipadmm.parameters.weights import default_weights, has_uneven_rows, with_penalties
 from ipadmm.problem import Problem, as_problem
@@ -206,4 +206,4 @@ def _term(value: Any, name: str) -> Any:
     if isinstance(value, str):
         with within(name):
             return Rule(value)
-    return value if isinstance(value, Rule | Linearized) else as_symmetric(value, name)
+    return value if isinstance(value, Rule | StructuredTerm) else as_symmetric(value, name)

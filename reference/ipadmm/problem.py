@@ -39,7 +39,10 @@ from ipadmm.linalg.sparse_matrix import SparseMatrix
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """What the problem says of one variable: (p, f, A) for x, and (q, g, B) for y."""
+    """What the problem says of one variable: (p, f, A) for x, and (q, g, B) for y.
+
+    If x was stated as several blocks, they are its `parts`, end to end.
+    """
 
     nonsmooth: Nonsmooth
     smooth: Smooth
@@ -48,6 +51,7 @@ class Block:
     gram: SelfAdjoint
     minorant: SelfAdjoint
     majorant: SelfAdjoint
+    parts: "tuple[Block, ...]" = ()
 
     @classmethod
     def of(cls, nonsmooth: Nonsmooth, smooth: Smooth, matrix: Matrix, name: str) -> "Block":
@@ -217,6 +221,20 @@ class Problem:
     def sizes(self) -> tuple[int, int, int]:
         """The lengths of x, y and z."""
         return self.x_block.size, self.y_block.size, len(self.c)
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        """The blocks that a recurrence numbers: the parts of x, or x itself, and then any y."""
+        return *(self.x_block.parts or [self.x_block]), *([self.y_block] if self.sizes[1] else [])
+
+    def split(self, x: Vector, y: Vector) -> list[Vector]:
+        """Return the flat vector of each of the `blocks`."""
+        ends = np.cumsum([part.size for part in self.x_block.parts[:-1]], dtype=int)
+        return [*np.split(x, ends), *([y] if self.sizes[1] else [])]
+
+    def shaped(self, x: Vector, y: Vector) -> list[Vector]:
+        """Return the value of each of the `blocks`, in the shape that its data give it."""
+        return self.split(x, y)
 
     def objective(self, x: Vector, y: Vector) -> float:
         """p(x) + f(x) + q(y) + g(y)."""

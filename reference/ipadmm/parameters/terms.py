@@ -28,6 +28,10 @@ class Linearized(Brief):
             object.__setattr__(self, "matrix", as_symmetric(self.matrix, "matrix"))
 
 
+# What a rule may return, besides a number or a matrix.
+StructuredTerm = Linearized
+
+
 def proximal_operator(term: Any, block: Block, sigma: float, name: str) -> SelfAdjoint:
     if not isinstance(term, Linearized):
         return _fitted(SelfAdjoint.of(term, name), block, name)

@@ -9,7 +9,7 @@ from scipy import sparse
 from ipadmm.errors import SubproblemError
 from ipadmm.functions.nonsmooth import Nonsmooth, SeparableSum
 from ipadmm.functions.smooth import Zero
-from ipadmm.linalg.arrays import EPS, Explicit
+from ipadmm.linalg.arrays import EPS, Explicit, Vector
 from ipadmm.linalg.factorisation import factorise, low_rank_inverse, refined
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
@@ -60,6 +60,16 @@ def subproblem(
     return InnerSubproblem(
         function, P, arithmetic, f"{names.term}: the {names.variable}-subproblem"
     )
+
+
+def stiffness(function: Nonsmooth, P: SelfAdjoint) -> Vector | float:
+    """Return how far the subgradient that a subproblem gives moves for a unit error in each entry.
+
+    The stopping test multiplies it by the rounding of x.
+    """
+    if isinstance(function, Zero):
+        return 0.0
+    return P.diagonal() if P.is_diagonal else P.magnitude
 
 
 def _diagonal_noise(P: SelfAdjoint) -> Any:
