@@ -2,28 +2,20 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipadmm.errors import InputError, wrong_type
-from ipadmm.functions.nonsmooth import Nonsmooth, as_nonsmooth
-from ipadmm.functions.smooth import Smooth, Zero, as_smooth
-from ipadmm.linalg.arrays import (
-    Matrix,
-    MatrixLike,
-    Vector,
-    as_flat,
-    as_matrix,
-    common_size,
-    length,
-    norm,
-    scaled_identity,
-    with_factors,
-)
+from ipadmm.errors import InputError, within, wrong_type
+from ipadmm.functions.joined import joined_nonsmooth, joined_smooth
+from ipadmm.functions.nonsmooth import Nonsmooth
+from ipadmm.functions.smooth import Smooth, Zero
+from ipadmm.linalg.arrays import Matrix, MatrixLike, Vector, as_flat, norm, with_factors
+from ipadmm.linalg.embedding import side_by_side
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.linalg.shapes import (
@@ -31,17 +23,21 @@ from ipadmm.linalg.shapes import (
     agreeing,
     array_shapes,
     is_entrywise,
-    operator_shapes,
-    owned,
+    linked_shapes,
+    whole_axes,
 )
 from ipadmm.linalg.sparse_matrix import SparseMatrix
+from ipadmm.statement import StatedBlock, X, Y, as_functions, constraint_count, stated_blocks
+
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """What the problem says of one variable: (p, f, A) for x, and (q, g, B) for y.
 
-    If x was stated as several blocks, they are its `parts`, end to end.
+    If x was stated as several blocks, they are its `parts`, end to end. `name` is the symbol of the
+    matrix, and `shapes` are those that the block's own data state for its variable.
     """
 
     nonsmooth: Nonsmooth
@@ -52,9 +48,13 @@ class Block:
     minorant: SelfAdjoint
     majorant: SelfAdjoint
     parts: "tuple[Block, ...]" = ()
+    name: str = "A"
+    shapes: Shapes = ()
 
     @classmethod
-    def of(cls, nonsmooth: Nonsmooth, smooth: Smooth, matrix: Matrix, name: str) -> "Block":
+    def of(
+        cls, nonsmooth: Nonsmooth, smooth: Smooth, matrix: Matrix, name: str, shapes: Shapes = ()
+    ) -> "Block":
         size = matrix.shape[1]
         nonsmooth.check_size(size)
         return cls(
@@ -65,7 +65,16 @@ class Block:
             gram=SelfAdjoint.gram(matrix, name),
             minorant=smooth.minorant.sized(size),
             majorant=smooth.majorant.sized(size),
+            name=name,
+            shapes=shapes,
         )
+
+    @classmethod
+    def stated(cls, block: StatedBlock, rows: int, name: str) -> "Block":
+        """Return the block that a user stated, in a problem with `rows` constraints."""
+        matrix = block.full_matrix(rows)
+        shapes = block.variable_shapes(matrix.shape[1])
+        return cls.of(block.nonsmooth, block.smooth, matrix, name, shapes)
 
     @property
     def size(self) -> int:
@@ -157,49 +166,63 @@ class Problem:
         q: Any = None,
         g: Any = None,
     ) -> None:
-        self.p: Nonsmooth = Zero() if p is None else as_nonsmooth(p, "p")
-        self.f: Smooth = Zero() if f is None else as_smooth(f, "f")
-        self.q: Nonsmooth = Zero() if q is None else as_nonsmooth(q, "q")
-        self.g: Smooth = Zero() if g is None else as_smooth(g, "g")
+        self.p, self.f = as_functions(X, p, f)
+        self.q, self.g = as_functions(Y, q, g)
         if B is None and not (isinstance(self.q, Zero) and isinstance(self.g, Zero)):
             raise InputError("q and g are functions of y, but without B there is no y")
 
         right_side = as_flat(c, "c")
-        blocks = {"A": (as_matrix(A, "A"), "x", {"p": self.p.size, "f": self.f.size})}
+        stated = [StatedBlock.of(X, A, self.p, self.f)]
         if B is not None:
-            blocks["B"] = (as_matrix(B, "B"), "y", {"q": self.q.size, "g": self.g.size})
-        rows: dict[str, int | None] = {}
-        for name, (matrix, variable, sizes) in blocks.items():
-            if isinstance(matrix, float):
-                rows |= {f"{key} (as {name} is a number)": size for key, size in sizes.items()}
-            elif 0 in matrix.shape:
-                raise InputError(f"{name} is empty: its shape is {matrix.shape}")
-            else:
-                shaped = f"{name} ({matrix.shape[0]} x {matrix.shape[1]})"
-                common_size(f"the length of {variable}", {shaped: matrix.shape[1]} | sizes)
-                rows[shaped] = matrix.shape[0]
-        m = common_size("the number of constraints", rows | {"c": length(right_side)})
-        if m == 0:
-            raise InputError("there are no constraints: a vector is empty")
-        m = m or 1
-        matrices = {
-            name: scaled_identity(matrix, m) if isinstance(matrix, float) else matrix
-            for name, (matrix, _, _) in blocks.items()
-        }
+            stated.append(StatedBlock.of(Y, B, self.q, self.g))
+        m = constraint_count(stated, right_side)
 
-        self.A: Matrix = matrices["A"]
-        self.B: Matrix = matrices.get("B", SparseMatrix((m, 0)))
+        self.x_block = Block.stated(stated[0], m, "A")
+        if B is None:
+            self.y_block = Block.of(self.q, self.g, SparseMatrix((m, 0)), "B")
+        else:
+            self.y_block = Block.stated(stated[1], m, "B")
+        self.A: Matrix = self.x_block.matrix
+        self.B: Matrix = self.y_block.matrix
         self.c: Vector = np.broadcast_to(right_side, m)
-        self.x_block = Block.of(self.p, self.f, self.A, "A")
-        self.y_block = Block.of(self.q, self.g, self.B, "B")
-
-        self._shapes = {"z": array_shapes(c=c)}
-        for variable, keys, name, given in ("x", "pf", "A", A), ("y", "qg", "B", B):
-            size = getattr(self, name).shape[1]
-            shapes = (owned(key, getattr(self, key).stated_shapes(size)) for key in keys)
-            self._shapes[variable] = sum(shapes, ()) + operator_shapes(name, given, "dims")
-            self._shapes["z"] += operator_shapes(name, given, "dimsd")
+        self._constraint_shapes = _constraint_shapes(stated, c)
         self.check_shapes()
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[Mapping[str, Any]], c: ArrayLike = 0.0) -> "Problem":
+        """Return the problem: minimise Σ pᵢ(xᵢ) + fᵢ(xᵢ) subject to Σ Aᵢxᵢ = c.
+
+        Each block is a dictionary with "A", and perhaps "p" and "f". Blocks are numbered from 0.
+        The last is y, and the others, end to end, are x. A single block is x, with no y.
+        """
+        stated = stated_blocks(blocks)
+        m = constraint_count(stated, as_flat(c, "c"))
+        parts = []
+        for number, block in enumerate(stated):
+            with within(block.names.nonsmooth):
+                parts.append(Block.stated(block, m, f"A{number}".translate(_SUBSCRIPTS)))
+        constraint_shapes = _constraint_shapes(stated, c)
+        variables = zip(stated, parts, strict=True)
+        linked_shapes(
+            constraint_shapes,
+            [(block.names.matrix, part.matrix, agreeing(part.shapes)) for block, part in variables],
+        )
+
+        y = _arguments(stated[-1], "Bqg") if len(stated) > 1 else {}
+        if len(stated) <= 2:
+            return cls(c=c, **_arguments(stated[0], "Apf"), **y)
+        of_x = tuple(parts[:-1])
+        sizes = [part.size for part in of_x]
+        problem = cls(
+            A=side_by_side([part.matrix for part in of_x]),
+            p=joined_nonsmooth([part.nonsmooth for part in of_x], sizes),
+            f=joined_smooth([part.smooth for part in of_x], sizes),
+            c=c,
+            **y,
+        )
+        problem.x_block = replace(problem.x_block, parts=of_x)
+        problem._constraint_shapes = constraint_shapes
+        return problem
 
     def check_shapes(self, **more: Shapes) -> None:
         """Raise InputError if two shapes of x, of y or of z contradict each other.
@@ -207,15 +230,13 @@ class Problem:
         `more` has further shapes of any of the three. z has the shape of the constraints, and so
         has a variable whose matrix is diagonal.
         """
-        shapes = {key: agreeing(own + more.get(key, ())) for key, own in self._shapes.items()}
-        if sum(1 for stated in shapes.values() if stated) < 2:
-            return
-        linked, names = shapes["z"], []
-        for variable, name in ("x", "A"), ("y", "B"):
-            if shapes[variable] and is_entrywise(getattr(self, name)):
-                linked += shapes[variable]
-                names.append(name)
-        agreeing(linked, f", and the constraint acts entry by entry through {' and '.join(names)}")
+        self._linked_shapes(**more)
+
+    def _linked_shapes(self, x: Shapes = (), y: Shapes = (), z: Shapes = ()) -> Shapes:
+        """Return all that is stated of the shape of the constraints, having checked it."""
+        blocks = (self.x_block, x), *((part, ()) for part in self.x_block.parts), (self.y_block, y)
+        variables = [(b.name, b.matrix, agreeing(b.shapes + more)) for b, more in blocks]
+        return linked_shapes(agreeing(self._constraint_shapes + z), variables)
 
     @property
     def sizes(self) -> tuple[int, int, int]:
@@ -234,7 +255,11 @@ class Problem:
 
     def shaped(self, x: Vector, y: Vector) -> list[Vector]:
         """Return the value of each of the `blocks`, in the shape that its data give it."""
-        return self.split(x, y)
+        linked, values = self._linked_shapes(), []
+        for block, value in zip(self.blocks, self.split(x, y), strict=True):
+            shapes = block.shapes + (linked if linked and is_entrywise(block.matrix) else ())
+            values.append(np.reshape(value, whole_axes(shapes, block.size)))
+        return values
 
     def objective(self, x: Vector, y: Vector) -> float:
         """p(x) + f(x) + q(y) + g(y)."""
@@ -252,12 +277,29 @@ class Problem:
         """The same problem with each constraint multiplied by its weight, and z divided by it."""
         B = with_factors(self.B, weights) if self.y_block.size else None
         functions = {key: getattr(self, key) for key in "pfqg"}
-        return Problem(A=with_factors(self.A, weights), B=B, c=weights * self.c, **functions)
+        problem = Problem(A=with_factors(self.A, weights), B=B, c=weights * self.c, **functions)
+        parts = tuple(
+            Block.of(b.nonsmooth, b.smooth, with_factors(b.matrix, weights), b.name, b.shapes)
+            for b in self.x_block.parts
+        )
+        problem.x_block = replace(problem.x_block, parts=parts)
+        return problem
 
     def __repr__(self) -> str:
         functions = {key: getattr(self, key) for key in "pfqg"}
         terms = "".join(f", {key}={f!r}" for key, f in functions.items() if type(f) is not Zero)
-        return "Problem(x: {}, y: {}, constraints: {}{})".format(*self.sizes, terms)
+        n_x, n_y, m = self.sizes
+        x = " + ".join(str(part.size) for part in self.x_block.parts) or n_x
+        return f"Problem(x: {x}, y: {n_y}, constraints: {m}{terms})"
+
+
+def _arguments(block: StatedBlock, keys: str) -> dict[str, Any]:
+    """Return the block's matrix and functions under these three keywords of `Problem`."""
+    return dict(zip(keys, (block.given_matrix, block.nonsmooth, block.smooth), strict=True))
+
+
+def _constraint_shapes(blocks: Sequence[StatedBlock], c: ArrayLike) -> Shapes:
+    return sum((block.constraint_shapes() for block in blocks), array_shapes(c=c))
 
 
 def as_problem(value: Any) -> Problem:

@@ -134,6 +134,33 @@ def argument_shapes(name: str, given: Any, matrix: Any, image: Shapes) -> Shapes
     return agreeing(own + image) if image and is_entrywise(matrix) else own
 
 
+def linked_shapes(constraints: Shapes, variables: Iterable[tuple[str, Any, Shapes]]) -> Shapes:
+    """Return the shapes of the constraints, or raise InputError if two contradict each other.
+
+    Each variable comes as the name of its matrix, the matrix and its own shapes. If the matrix acts
+    entry by entry, those are shapes of the constraints too.
+    """
+    shaped = [(name, matrix, shapes) for name, matrix, shapes in variables if shapes]
+    names = []
+    for name, matrix, shapes in shaped:
+        if is_entrywise(matrix):
+            constraints += shapes
+            names.append(name)
+    link = f", and the constraint acts entry by entry through {' and '.join(names)}"
+    return agreeing(constraints, link if names else "")
+
+
+def whole_axes(shapes: Shapes, size: int) -> tuple[int, ...]:
+    """Return the axes that these shapes give a whole vector of this length, or else (size,).
+
+    An array of data counts before an unfolding, and then more axes count before fewer.
+    """
+    whole = [shape for shape in shapes if math.prod(shape.axes) == size]
+    if not whole:
+        return (size,)
+    return max(whole, key=lambda shape: (not shape.is_unfolding, len(shape.axes))).axes
+
+
 def agreeing(shapes: Shapes, link: str = "") -> Shapes:
     """Return the shapes of one vector, or raise InputError if two of them contradict each other.
 

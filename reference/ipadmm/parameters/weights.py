@@ -24,14 +24,20 @@ _UNEVEN = 64
 def with_penalties(problem: Problem, sigma: Vector) -> Problem:
     """The problem weighted by √σ. Its data are rounded, but its AᵀA is exactly Aᵀ·diag(σ)·A."""
     weighted = problem.weighted(np.sqrt(sigma))
-    for key, name in ("x_block", "AᵀA"), ("y_block", "BᵀB"):
-        given, block = getattr(problem, key), getattr(weighted, key)
-        if given.gram.terms:
-            term = Term(name, block.matrix, gram=True, unrounded=(given.matrix, sigma))
-            setattr(
-                weighted, key, replace(block, gram=SelfAdjoint({term: Fraction(1)}, block.size))
-            )
+    weighted.x_block = _with_exact_gram(weighted.x_block, problem.x_block, sigma)
+    weighted.y_block = _with_exact_gram(weighted.y_block, problem.y_block, sigma)
     return weighted
+
+
+def _with_exact_gram(block: Block, given: Block, sigma: Vector) -> Block:
+    """Return the weighted block, with the `given` Aᵀ·diag(σ)·A as its Gram term and each part's."""
+    if not given.gram.terms:
+        return block
+    name = f"{block.name}ᵀ{block.name}"
+    term = Term(name, block.matrix, gram=True, unrounded=(given.matrix, sigma))
+    pairs = zip(block.parts, given.parts, strict=False)
+    parts = tuple(_with_exact_gram(part, unweighted, sigma) for part, unweighted in pairs)
+    return replace(block, gram=SelfAdjoint({term: Fraction(1)}, block.size), parts=parts)
 
 
 def ruiz(matrix: Any) -> tuple[Vector, Vector]:
@@ -65,7 +71,7 @@ def fixed_levels(problem: Problem) -> Vector:
 
 def _coupled_identity(problem: Problem) -> Block | None:
     """A block whose subproblem is one prox only if its matrix stays a multiple of the identity."""
-    for block in problem.x_block, problem.y_block:
+    for block in problem.x_block, *problem.x_block.parts, problem.y_block:
         is_diagonal = block.size == len(problem.c) and block.gram.is_diagonal
         if is_diagonal and not block.nonsmooth.separable:
             return block
@@ -91,6 +97,7 @@ def default_weights(problem: Problem) -> Vector:
     by_length = _coupled_identity(problem) or not all(block.gram.is_explicit for block in blocks)
     units = units if by_length or units.are_needed else units.as_given()
     columns = {problem.x_block: units.x, problem.y_block: units.y}
+    columns |= zip(problem.blocks, problem.split(units.x, units.y), strict=True)
     if by_length:
         lengths = np.max([row_lengths(block, columns[block]) for block in blocks], axis=0)
         rows = 1 / np.where(lengths > 0, lengths, units.rows)
