@@ -1,13 +1,22 @@
 """The Majorized iPADMM: the box in Section 3 of Li, Sun and Toh (arXiv:1412.1911)."""
 
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+
 from ipadmm.errors import InputError, wrong_type
 from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import arithmetic
 from ipadmm.linalg.remembering import Remembered, RememberingMatrix
-from ipadmm.method import Method, as_method, bind
-from ipadmm.problem import Problem
-from ipadmm.state import State, as_iterate
-from ipadmm.subproblems.choose import X, Y, subproblem
+from ipadmm.method import Method, as_method, bind, x_parts
+from ipadmm.moves.numeric import BlockSolver, NumericMoves
+from ipadmm.moves.recurrence import Point, interpret
+from ipadmm.problem import Block, Problem
+from ipadmm.state import RecurrenceState, State, as_iterate
+from ipadmm.subproblems.choose import Names, X, Y, stiffness, subproblem
 
 
 class Scheme:
@@ -22,27 +31,43 @@ class Scheme:
     def __init__(
         self, problem: Problem, method: Method | None = None, *, digits: int | None = None
     ) -> None:
-        self.bound = method, weighted, S, T, sigma, weights = bind(problem, as_method(method))
-        if (method.relaxation, method.order) != (1, "xy") and not self.takes_variants:
-            raise InputError("step is the paper's; for a relaxation or another order, use iterate")
-        self.problem, self.method, self.arithmetic = problem, method, arithmetic(digits)
-        self.P = weighted.x_block.majorant + S + sigma * weighted.x_block.gram
-        self.Q = weighted.y_block.majorant + T + sigma * weighted.y_block.gram
-        parts = (S, T, *(b.gram + b.majorant for b in (problem.x_block, problem.y_block)))
-        if digits and not all(part.is_explicit for part in parts):
+        self.bound = bound = bind(problem, as_method(method))
+        self.problem, self.method, self.arithmetic = problem, bound.method, arithmetic(digits)
+        if not (bound.is_papers or self.takes_variants):
+            raise InputError(
+                "step is the paper's; for a relaxation, another order or another recurrence, use "
+                "iterate"
+            )
+        parts, y = x_parts(problem, self.method), problem.y_block
+        operators = (*bound.S_parts, bound.T, *(b.gram + b.majorant for b in (*parts, y)))
+        if digits and not all(operator.is_explicit for operator in operators):
             raise InputError("digits needs explicit matrices: a LinearOperator works in doubles")
-        self.argmin_x = subproblem(problem.p, self.P, X, self.arithmetic, method.x_solver)
-        self.argmin_y = subproblem(problem.q, self.Q, Y, self.arithmetic, method.y_solver)
-        self.A, self.B, self.c = (
-            RememberingMatrix(problem.A),
-            RememberingMatrix(problem.B),
-            problem.c,
-        )
-        self.grad_f, self.grad_g = Remembered(problem.f.gradient), Remembered(problem.g.gradient)
-        self.tau = self.arithmetic.real(method.tau)
+        names = [X._replace(variable=f"block {i}") for i in range(len(parts))] if parts[1:] else [X]
+        self.x_solvers = [
+            self._solver(part, P, name, self.method.x_solver)
+            for part, P, name in zip(parts, bound.P_parts, names, strict=True)
+        ]
+        self.y_solver = self._solver(y, bound.Q, Y, self.method.y_solver)
+
+        # What `step` reads. It never runs where x is minimised in parts.
+        self.A, self.grad_f, self.P, self.argmin_x, _ = self.x_solvers[0]
+        self.B, self.grad_g, self.Q, self.argmin_y, _ = self.y_solver
+        if parts[1:]:
+            self.A, self.grad_f = RememberingMatrix(problem.A), Remembered(problem.f.gradient)
+        self.c = problem.c
+        self.tau = self.arithmetic.real(bound.two_block.tau if bound.two_block else 1)
         # Weighting a constraint by w gives it the penalty σw².
         self.sigma = self.arithmetic.array(
-            method.sigma if method.weights is None else sigma * weights**2
+            self.method.sigma if self.method.weights is None else bound.sigma * bound.weights**2
+        )
+
+    def _solver(self, block: Block, P: SelfAdjoint, names: Names, factory: Any) -> BlockSolver:
+        return BlockSolver(
+            RememberingMatrix(block.matrix),
+            Remembered(block.smooth.gradient),
+            P,
+            subproblem(block.nonsmooth, P, names, self.arithmetic, factory),
+            stiffness(block.nonsmooth, P),
         )
 
     def __repr__(self) -> str:
@@ -79,34 +104,38 @@ def _vectors(scheme: Scheme, state: State) -> list[Vector]:
 
 
 class VariantScheme(Scheme):
-    """A scheme that may also be relaxed, or put y first."""
+    """A scheme for any method: it takes the paper's `step`, or follows the method's recurrence."""
 
     takes_variants = True
 
     def step(self, state: State) -> State:
-        is_papers = (self.method.relaxation, self.method.order) == (1, "xy")
-        return (step if is_papers else variant_step)(self, state)
+        """Return the first iterate of a run from this state."""
+        return next(self.steps(state))
 
+    def steps(self, start: State) -> Iterator[State]:
+        """Yield iterates 1, 2, ... for ever. Any iterate before the start is taken to be it."""
+        while self.bound.is_papers and self.method.recurrence is None:
+            start = step(self, start)
+            yield start
+        x, y, z = _vectors(self, start)
+        first = (*self.bound.split(x, y), z)
+        recurrence, solvers = self.bound.recurrence, [*self.x_solvers, self.y_solver]
+        past = [first] * recurrence.history
+        for k in count():
+            moves = NumericMoves(solvers[: len(first) - 1], self.c, self.sigma, self.arithmetic)
+            iterate, minimisers, tested = interpret(recurrence, moves, past, first, k)
+            past = [iterate, *past[:-1]]
+            u, v = self._joined(tuple(map(moves.subgradient, tested[:-1])))
+            state = State(*self._joined(tested[:-1]), tested[-1], u=u, v=v)
+            if self.bound.two_block:
+                yield state
+            elif iterate is tested:
+                yield RecurrenceState(state.x, state.y, state.z, u=u, v=v, minimisers=minimisers)
+            else:
+                x, y = self._joined(iterate[:-1])
+                yield RecurrenceState(x, y, iterate[-1], minimisers=minimisers, tested=state)
 
-def variant_step(scheme: Scheme, state: State) -> State:
-    """The step that other codes take. With the order "xy" and the relaxation ω, it is
-
-        x⁺ as in `step`
-        z½ = z + (ω-1)σ(Ax⁺ + By - c)
-        y⁺ and z⁺ as in `step`, with z½ for z
-
-    With the order "yx", the two blocks change places.
-    """
-    A, B, c, sigma, tau = scheme.A, scheme.B, scheme.c, scheme.sigma, scheme.tau
-    omega = scheme.arithmetic.real(scheme.method.relaxation)
-    w = {key: scheme.arithmetic.array(getattr(state, key)) for key in "xyz"}
-    blocks = {
-        "x": (scheme.argmin_x, scheme.grad_f, A, "u"),
-        "y": (scheme.argmin_y, scheme.grad_g, B, "v"),
-    }
-    for key, length in zip(scheme.method.order, (omega - 1, tau), strict=True):
-        argmin, grad, M, subgradient = blocks[key]
-        slope = grad(w[key]) + M.T @ (w["z"] + sigma * (A @ w["x"] + B @ w["y"] - c))
-        w[key], w[subgradient] = argmin(w[key], slope)
-        w["z"] = w["z"] + sigma * (A @ w["x"] + B @ w["y"] - c) * length
-    return State(w["x"], w["y"], w["z"], u=w["u"], v=w["v"])
+    def _joined(self, blocks: Point) -> tuple[Vector, Vector]:
+        """Return x and y from a vector for each block."""
+        parts, rest = blocks[: len(self.x_solvers)], blocks[len(self.x_solvers) :]
+        return np.concatenate(parts), rest[0] if rest else parts[0][:0]

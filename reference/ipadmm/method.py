@@ -1,8 +1,12 @@
 """The method's parameters: σ, τ and the proximal terms S and T."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from fractions import Fraction
+from functools import cached_property
+from numbers import Number
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +15,15 @@ from ipadmm.linalg.arrays import Vector, as_flat, as_positive, as_symmetric, com
 from ipadmm.linalg.brief import call
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.shapes import flattened_shapes, keeping_shape
+from ipadmm.moves.recurrence import Recurrence
+from ipadmm.moves.two_blocks import TwoBlockStep, as_two_block_step
 from ipadmm.parameters.penalty import default_sigma
-from ipadmm.parameters.rules import Rule
+from ipadmm.parameters.rules import RULES, Rule
 from ipadmm.parameters.terms import StructuredTerm, proximal_operator
 from ipadmm.parameters.units import nearest_power_of_two
 from ipadmm.parameters.weights import default_weights, has_uneven_rows, with_penalties
-from ipadmm.problem import Problem, as_problem
+from ipadmm.problem import Block, Problem, as_problem
+from ipadmm.recurrences import as_recurrence
 
 SolverFactory = Callable[[Any], Callable[[Vector, Vector], Vector]]
 
@@ -48,6 +55,12 @@ class Method:
     relaxation  ω. Between the two blocks, z gains (ω-1)σ(Ax + By - c). At τ = 1 this is Eckstein
                 and Bertsekas's relaxation. None of the paper's claims applies unless ω = 1.
     order       "yx" updates y first. The claims apply with the blocks exchanged.
+
+    Any other method is a recurrence, beside which tau, relaxation and order cannot be stated:
+
+    recurrence  A function step(L, w) over the moves L.minimise and L.ascend, or one from
+                `ipadmm.recurrences`. S then applies to each part of x, or is a list of one for
+                each. The paper's claims apply only if its steps are the paper's.
     """
 
     sigma: Any = "auto"
@@ -59,16 +72,25 @@ class Method:
     y_solver: SolverFactory | None = field(default=None, kw_only=True, repr=False)
     relaxation: float = field(default=_DefaultNumber(1.0), kw_only=True)
     order: str = field(default=_DefaultWord("xy"), kw_only=True)
+    recurrence: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         checked = {
             "sigma": _or_auto(self.sigma, "sigma", _sigma),
-            "S": _term(self.S, "S"),
+            "S": _term_or_terms(self.S, has_recurrence=self.recurrence is not None),
             "T": _term(self.T, "T"),
             "weights": None
             if self.weights is None
             else _or_auto(self.weights, "weights", _weights),
         }
+        if self.recurrence is not None:
+            if stated := sorted({"tau", "relaxation", "order"} - unstated(self)):
+                raise InputError(
+                    f"{stated[0]} cannot be stated beside a recurrence, whose moves set the "
+                    "order and the lengths of the ascents, as in recurrences.sweep([0, 1], tau=1.5)"
+                )
+            with within("recurrence"):
+                checked["recurrence"] = as_recurrence(self.recurrence)
         for name in {"tau", "relaxation"} - unstated(self):
             checked[name] = as_positive(getattr(self, name), name)
         for name, value in checked.items():
@@ -89,7 +111,9 @@ class Method:
 
     def __repr__(self) -> str:
         always = {key: getattr(self, key) for key in ("sigma", "tau", "S", "T")}
-        optional = "weights", "x_solver", "y_solver"
+        if self.recurrence is not None:
+            del always["tau"]
+        optional = "weights", "x_solver", "y_solver", "recurrence"
         given = {key: getattr(self, key) for key in optional if getattr(self, key) is not None}
         variants = {key: getattr(self, key) for key in ("relaxation", "order")}
         stated = {key: value for key, value in variants.items() if key not in unstated(self)}
@@ -108,18 +132,102 @@ def as_method(value: Any) -> Method:
     raise wrong_type("method", value, "a Method", advice)
 
 
-class Bound(NamedTuple):
-    """A resolved method, and the problem that the theory speaks of, with its S, T and one σ.
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A resolved method, and the problem that the theory speaks of, with its terms and one σ.
 
-    That is the given problem with its constraints multiplied by `weights`.
+    That is the given problem with its constraints multiplied by `weights`. `S_parts` has a term
+    for each part of x that is minimised by itself. Without a recurrence, that is x as a whole.
+    `two_block` has the order, τ and ω of the steps, if they are of that form.
     """
 
     method: Method
     problem: Problem
-    S: SelfAdjoint
+    S_parts: tuple[SelfAdjoint, ...]
     T: SelfAdjoint
     sigma: float
     weights: Vector
+    two_block: TwoBlockStep | None
+
+    @property
+    def recurrence(self) -> Recurrence:
+        """The method's recurrence, or the one that its τ, relaxation and order stand for."""
+        return recurrence_of(self.method, self.problem)
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether its steps are those of the paper's box, with x first."""
+        form = self.two_block
+        return form is not None and form.relaxation == 1 and form.order != "yx"
+
+    @cached_property
+    def P_parts(self) -> tuple[SelfAdjoint, ...]:
+        """Σ̂f + S + σAᵀA, for each part of x."""
+        pairs = zip(x_parts(self.problem, self.method), self.S_parts, strict=True)
+        return tuple(part.majorant + S + self.sigma * part.gram for part, S in pairs)
+
+    @cached_property
+    def Q(self) -> SelfAdjoint:
+        """Σ̂g + T + σBᵀB."""
+        return self.problem.y_block.majorant + self.T + self.sigma * self.problem.y_block.gram
+
+    def split(self, x: Vector, y: Vector) -> list[Vector]:
+        """Return the vector of each block that the recurrence numbers."""
+        return split(self.problem, self.method, x, y)
+
+
+def x_parts(problem: Problem, method: Method) -> tuple[Block, ...]:
+    """Return the parts of x that the method minimises one at a time."""
+    return (method.recurrence and problem.x_block.parts) or (problem.x_block,)
+
+
+def blocks_of(problem: Problem, method: Method) -> tuple[Block, ...]:
+    """Return the blocks that the method minimises: the parts of x, and then any y."""
+    return *x_parts(problem, method), *([problem.y_block] if problem.y_block.size else [])
+
+
+def split(problem: Problem, method: Method, x: Vector, y: Vector) -> list[Vector]:
+    """Return the vector of each block that the method minimises."""
+    return problem.split(x, y) if method.recurrence else [x, *([y] if len(y) else [])]
+
+
+def block_terms(method: Method) -> tuple[Any, ...]:
+    """Return S, or each term in its list, and then T."""
+    return *(method.S if isinstance(method.S, tuple) else [method.S]), method.T
+
+
+def two_block_step(method: Method, problem: Problem) -> TwoBlockStep | None:
+    """Return the exact order, τ and ω of the method's steps, or None if they have another form."""
+    if method.recurrence is None:
+        order = str(method.order) if problem.y_block.size else "x"
+        return TwoBlockStep(order, Fraction(method.tau), Fraction(method.relaxation))
+    with within("recurrence"):
+        method.recurrence.check_blocks(len(problem.blocks))
+    return as_two_block_step(method.recurrence)
+
+
+def recurrence_of(method: Method, problem: Problem) -> Recurrence:
+    """Return the method's recurrence, or the one that its τ, relaxation and order stand for."""
+    recurrence: Recurrence | None = method.recurrence
+    if recurrence is None:
+        form = two_block_step(method, problem)
+        assert form is not None
+        return form.recurrence
+    return recurrence
+
+
+def two_block_form(method: Method, problem: Problem) -> Method | None:
+    """Return the same method with τ, ω and an order in place of its recurrence, or None."""
+    if method.recurrence is None:
+        return method
+    if (form := two_block_step(method, problem)) is None:
+        return None
+    S, *others = block_terms(method)
+    if others[1:]:
+        raise InputError(f"S is a list of {len(others)} terms, but x is one block")
+    settings = {"tau": float(form.tau), "relaxation": float(form.relaxation)}
+    order = "yx" if form.order == "yx" else "xy"
+    return replace(method, recurrence=None, S=S, order=order, **settings)
 
 
 def unstated(method: Method) -> set[str]:
@@ -139,7 +247,7 @@ def is_open(method: Method) -> bool:
     """Whether σ is ours to choose and to change. S and T must follow it, or be semidefinite."""
     return isinstance(method.sigma, str) and all(
         not term.needs_guard if isinstance(term, Rule) else isinstance(term, float) and term >= 0
-        for term in (method.S, method.T)
+        for term in block_terms(method)
     )
 
 
@@ -153,7 +261,7 @@ def bind(problem: Problem, method: Method) -> Bound:
     problem, method = as_problem(problem), as_method(method)
     if method.order == "yx" and not problem.y_block.size:
         method = replace(method, order="xy")
-    weights = method.weights
+    two_block, weights = two_block_step(method, problem), method.weights
     if isinstance(weights, str) or (
         weights is None and is_open(method) and has_uneven_rows(problem)
     ):
@@ -170,14 +278,43 @@ def bind(problem: Problem, method: Method) -> Bound:
     if isinstance(sigma, str):
         sigma = default_sigma(problem)
         method = replace(method, sigma=sigma)
-    terms, operators, settings = {}, [], {"tau": method.tau, "relaxation": method.relaxation}
-    for name, block in ("S", problem.x_block), ("T", problem.y_block):
-        term = getattr(method, name)
+    parts = x_parts(problem, method)
+    *given, _ = block_terms(method)
+    if isinstance(method.S, tuple) and len(given) != len(parts):
+        raise InputError(
+            f"S is a list of {len(given)} terms, but x has {len(parts)} "
+            f"part{'s' if parts[1:] else ''}; the last block's term is T"
+        )
+    if parts[1:] and method.x_solver:
+        raise InputError("x_solver minimises x as a whole, but the recurrence takes it in parts")
+    names = [f"S[{index}]" for index in range(len(parts))] if parts[1:] else ["S"]
+    terms, operators = [], []
+    for name, term, block in zip(
+        [*names, "T"],
+        [*(given if isinstance(method.S, tuple) else given * len(parts)), method.T],
+        [*parts, problem.y_block],
+        strict=True,
+    ):
         with within(name):
-            terms[name] = term(block, sigma, **settings) if isinstance(term, Rule) else term
-        operators.append(proximal_operator(terms[name], block, sigma, name))
-    S, T = operators
-    return Bound(replace(method, weights=weights, **terms), problem, S, T, sigma, factors)
+            terms.append(_resolved(term, block, sigma, two_block))
+        operators.append(proximal_operator(terms[-1], block, sigma, name))
+    S = tuple(terms[:-1]) if parts[1:] else terms[0]
+    method = replace(method, weights=weights, S=S, T=terms[-1])
+    return Bound(method, problem, tuple(operators[:-1]), operators[-1], sigma, factors, two_block)
+
+
+def _resolved(term: Any, block: Block, sigma: float, two_block: TwoBlockStep | None) -> Any:
+    """Return the term that a rule gives for this block, or any other term as it is."""
+    if not isinstance(term, Rule):
+        return term
+    if two_block:
+        return term(block, sigma, tau=float(two_block.tau), relaxation=float(two_block.relaxation))
+    if term.needs_guard or "tau" in inspect.signature(RULES[term.name]).parameters:
+        raise InputError(
+            f"{term.name} rests on the theory of two blocks taken in turn, which this recurrence "
+            'is not; try "semidefinite"'
+        )
+    return term(block, sigma)
 
 
 def _or_auto(value: Any, name: str, check: Callable[[Any, str], Any]) -> Any:
@@ -200,6 +337,23 @@ def _weights(value: Any, name: str) -> Vector:
     if weights.ndim == 0 or not np.all(weights > 0):
         raise InputError(f"{name} must hold one positive number for each constraint")
     return keeping_shape(nearest_power_of_two(weights), value)
+
+
+def _term_or_terms(value: Any, *, has_recurrence: bool) -> Any:
+    """Return S as one term, or as a tuple of them if it is a list that is not a matrix's rows."""
+
+    def is_row(entry: Any) -> bool:
+        if isinstance(entry, list | tuple):
+            return all(isinstance(number, Number) for number in entry)
+        return isinstance(entry, np.ndarray) and entry.ndim == 1
+
+    if not isinstance(value, list | tuple) or all(map(is_row, value)):
+        return _term(value, "S")
+    if not has_recurrence and not all(isinstance(entry, Number | list) for entry in value):
+        raise InputError("S is a list of terms, one for each part of x, which needs a recurrence")
+    if not has_recurrence:
+        return _term(value, "S")
+    return tuple(_term(entry, f"S[{index}]") for index, entry in enumerate(value))
 
 
 def _term(value: Any, name: str) -> Any:

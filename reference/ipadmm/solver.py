@@ -19,7 +19,7 @@ from ipadmm.run.polish.polisher import Polisher
 from ipadmm.run.polish.stacked import Stacked
 from ipadmm.run.progress import phase, tick
 from ipadmm.run.stopping import adjoint_skew
-from ipadmm.state import Restart, StartLike, State
+from ipadmm.state import Restart, StartLike, State, tested_point
 
 Status = Literal["converged", "max_iter", "diverged", "infeasible", "unbounded", "completed"]
 
@@ -41,7 +41,10 @@ class Result(Tabular):
     `method` is the resolved method that the run began with, and `restarts` says how it changed.
     If `polished`, x, y and z are not iterate `iterations`, but one step from a polished point.
     `units` has the unit of each of the `rows`, of each entry of `x` and `y`, and of the `cost`, in
-    which the residuals were measured.
+    which the residuals were measured. `blocks` has the value of each block, in its own shape.
+
+    If a recurrence ends its step by averaging or extrapolating, the residuals are measured at each
+    block's last minimiser. x, y and z are then that point, unless `iterations` was given.
     """
 
     status: Status
@@ -57,6 +60,7 @@ class Result(Tabular):
     polished: bool = False
     units: Units | None = field(default=None, repr=False)
     warning: str = field(default="", repr=False)
+    blocks: tuple[Vector, ...] = field(default=(), repr=False)
 
 
 def solve(
@@ -117,9 +121,10 @@ def _run_to_the_end(
     # A run ends by itself only when its iterates overflow.
     status: Status = "diverged"
     k, state, residuals, polished = 0, run.start, None, None
-    for k, (state, residuals) in enumerate(run.measured(), start=1):
+    for k, (iterate, residuals) in enumerate(run.measured(), start=1):
         if callback:
-            callback(state)
+            callback(iterate)
+        state = tested_point(iterate) if testing else iterate
         tick("step", k, residuals)
         ending: Status | None = None
         if run.growth.has_blown_up:
@@ -158,4 +163,5 @@ def _run_to_the_end(
         polished is not None,
         run.test.units,
         warning,
+        tuple(problem.shaped(state.x.copy(), state.y.copy())),
     )

@@ -1,6 +1,6 @@
 """An iterate, and where a run starts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeAlias
 
@@ -50,6 +50,23 @@ class State(Brief):
                 view = np.asarray(value).view()
                 view.flags.writeable = False
                 object.__setattr__(self, name, view)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RecurrenceState(State):
+    """An iterate of a recurrence, with the result of each minimisation of its step, in turn.
+
+    If a block of the iterate is no minimiser, as after averaging, it has no subgradient and may be
+    outside its domain. The residuals are then those of `tested`, which has the last minimisers.
+    """
+
+    minimisers: Sequence[Vector] = field(default=(), kw_only=True, repr=False)
+    tested: State | None = field(default=None, kw_only=True, repr=False)
+
+
+def tested_point(state: State) -> State:
+    """Return the point, with subgradients, at which the residuals of an iterate are measured."""
+    return (isinstance(state, RecurrenceState) and state.tested) or state
 
 
 @dataclass(frozen=True, eq=False, repr=False)

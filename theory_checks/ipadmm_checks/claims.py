@@ -34,6 +34,7 @@ ALM = (*OF_X, "curvature.f", "P", *ONE_BLOCK)
 SHARP = (*STANDING, "b.tau", "sharp.f", "sharp.g", "sharp.strict_f", "sharp.strict_g")
 
 RELAXED = "the paper has no relaxation"
+NOT_THE_PAPERS = "the recurrence is not the paper's"
 EXCHANGED = "Since y goes first, the theorems are read with the two blocks exchanged."
 
 _A, _B, _ALM = "Theorem 4.1(a)", "Theorem 4.1(b)", "Remark 4"

@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ipadmm.linalg.embedding import block_diagonal
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.method import Method, bind
+from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm.parameters.terms import Linearized
 from ipadmm.parameters.units import Units
 from ipadmm.problem import Problem
 from ipadmm.state import State
+from ipadmm_checks.claims import NOT_THE_PAPERS, RELAXED
 
 _MIRROR = dict(zip("xypqfgABSTPQ", "yxqpgfBATSQP", strict=True))
 
@@ -23,14 +26,27 @@ _MIRROR = dict(zip("xypqfgABSTPQ", "yxqpgfBATSQP", strict=True))
 class Operators:
     """The theory speaks of `problem`: the given one with its constraints multiplied by `weights`,
     and, if y goes first, with its blocks `exchanged`. All the letters here are the theory's.
+
+    If `two_block` is None, the method is a recurrence of which the theory does not speak. S and P
+    are then block diagonal over the parts of x, and τ and the relaxation mean nothing.
     """
 
     def __init__(self, problem: Problem, method: Method) -> None:
-        self.method, problem, S, T, sigma, self.weights = bind(problem, method)
-        self.sigma, self.tau = Fraction(sigma), Fraction(self.method.tau)
-        self.relaxation = Fraction(self.method.relaxation)
-        self.exchanged = self.method.order == "yx"
+        self.bound = bound = bind(problem, method)
+        self.method, self.weights, self.two_block = bound.method, bound.weights, bound.two_block
+        order, self.tau, self.relaxation = bound.two_block or ("xy", Fraction(1), Fraction(1))
+        self.sigma, self.exchanged = Fraction(bound.sigma), order == "yx"
+        problem, S, T = bound.problem, block_diagonal(bound.S_parts), bound.T
         self._define(*((_exchanged(problem), T, S) if self.exchanged else (problem, S, T)))
+        if bound.two_block is None:
+            self.P = block_diagonal(bound.P_parts)
+
+    @property
+    def outside_the_paper(self) -> str:
+        """Why none of the paper's claims applies to these steps, or "" if they are the paper's."""
+        if self.two_block is None:
+            return NOT_THE_PAPERS
+        return "" if self.relaxation == 1 else RELAXED
 
     @classmethod
     def of(cls, problem: Any, S: Any, T: Any, sigma: Any, tau: Any) -> "Operators":
@@ -54,7 +70,13 @@ class Operators:
     def paper_method(self) -> Method:
         """The method on `problem`."""
         S, T = (getattr(self.method, self.named(key)) for key in "ST")
-        return Method(float(self.sigma), self.method.tau, S, T, relaxation=self.method.relaxation)
+        if self.method.recurrence is None:
+            return Method(
+                float(self.sigma), self.method.tau, S, T, relaxation=self.method.relaxation
+            )
+        # Its τ is a decimal, which no double may hold.
+        form = TwoBlockStep("x" if self.one_block else "xy", self.tau, self.relaxation)
+        return Method(float(self.sigma), S=S, T=T, recurrence=form.recurrence)
 
     @property
     def is_rounded(self) -> bool:

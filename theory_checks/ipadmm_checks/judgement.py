@@ -10,7 +10,7 @@ from ipadmm.run.flatness import FALL
 from ipadmm.run.residuals import gap_scale
 from ipadmm.solver import Result
 from ipadmm.state import State
-from ipadmm_checks.claims import ALL_CLAIMS, ALM, ASSUMPTIONS, PART_A, PART_B, PROOF, RELAXED, SHARP
+from ipadmm_checks.claims import ALL_CLAIMS, ALM, ASSUMPTIONS, PART_A, PART_B, PROOF, SHARP
 from ipadmm_checks.conditions.certificate import Certificate
 from ipadmm_checks.findings import Finding, Verdict
 from ipadmm_checks.kkt.point import FOUND
@@ -108,8 +108,9 @@ def disagreement(problem: Problem, run: Result | None, solution: State | None, t
 
 def summability(certificate: Certificate, run: Result | None, total: float) -> Finding:
     claim = "a.summable"
-    if run is None or certificate.method.relaxation != 1:
-        return Finding(claim, "not_applicable", detail=RELAXED if run else "there was no run")
+    reason = certificate.workings.operators.outside_the_paper
+    if run is None or reason:
+        return Finding(claim, "not_applicable", detail=reason if run else "there was no run")
     seen = f"the sum is {float(total):.6g} after {run.iterations} steps"
     if run.status == "diverged":
         return Finding(claim, "violated", "observed", detail=f"{seen}, and the run diverged")
@@ -153,7 +154,9 @@ def judge(
     if finding := claims.get("proof.class"):
         return verdict, f"{summary} No proof covers these settings: {finding.detail}."
     may_converge = run.status not in _REFUTING and not context.instability
-    return verdict, summary + " With --prove, a proof may certify the settings." * may_converge
+    if may_converge and certificate.workings.operators.two_block:
+        summary += " With --prove, a proof may certify the settings."
+    return verdict, summary
 
 
 def _blame(claims: Findings, broken: str) -> str:
@@ -185,8 +188,9 @@ def _judge_uncertified(
     failed = _having(claims, PART_B, "violated")
     is_refuted = run.status in _REFUTING or (context.instability and run.kkt_residual > context.tol)
     unstable = f", and {context.instability}" if context.instability else ""
-    if certificate.method.relaxation != 1:
-        words = f"The paper's claims do not apply to a relaxed run{unstable}; {outcome}."
+    if (ops := certificate.workings.operators).outside_the_paper:
+        subject = "a relaxed run" if ops.two_block else "this recurrence"
+        words = f"The paper's claims do not apply to {subject}{unstable}; {outcome}."
         return "violated" if is_refuted else "undecided", words
     if certificate.part_a != "violated" and not is_refuted:
         unknown = _having(claims, PART_A, "undecided")

@@ -1,8 +1,9 @@
 """The iteration's spectral radius on a linear-quadratic problem: ground truth for convergence."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import matmul, mul
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq_mat, fmpq_poly
@@ -11,14 +12,18 @@ from ipadmm.errors import InputError
 from ipadmm.functions.smooth import Zero
 from ipadmm.linalg.arrays import to_dense
 from ipadmm.linalg.operators import SelfAdjoint
-from ipadmm.method import Method, as_method
+from ipadmm.method import Bound, Method, as_method, blocks_of
+from ipadmm.moves.recurrence import Point, affine, interpret
 from ipadmm.problem import Problem, as_problem
 from ipadmm_checks.conditions import exact
 from ipadmm_checks.definitions import Operators
 from ipadmm_checks.findings import Evidence
 from ipadmm_checks.structure import is_built_in
 
+# The most rows of the step's matrix, in rationals and in floating point.
 _EXACT_LIMIT, _FLOATING_LIMIT = 40, 1500
+# Each solve lengthens the rationals, and at 40 rows a longer chain than this takes many seconds.
+_MOST_EXACT_SOLVES = 8
 
 
 @dataclass(frozen=True)
@@ -35,15 +40,18 @@ class SpectralRadius:
 
 
 def obstacle(ops: Operators) -> str | None:
-    """Why there is no spectral radius to compute, if there is none."""
-    for block in ops.problem.x_block, ops.problem.y_block:
+    """Return why there is no spectral radius to compute, if there is none."""
+    bound = ops.bound
+    if not bound.recurrence.is_stationary:
+        return "the steps differ with k or hang on the start, so no one matrix describes them"
+    for block in blocks_of(bound.problem, bound.method):
         known = block.smooth.known_bounds
         known = known if is_built_in(block.smooth) else None
         if not isinstance(block.nonsmooth, Zero) or known is None or (known[1] - known[0]).terms:
             return "the iteration is linear only if p and q are zero, and f and g are quadratic"
         if not (block.gram + known[0]).is_explicit:
             return "the spectral radius needs explicit matrices"
-    if sum(ops.problem.sizes) > _FLOATING_LIMIT or not (ops.P.is_explicit and ops.Q.is_explicit):
+    if _rows(bound) > _FLOATING_LIMIT or not all(P.is_explicit for P in (*bound.P_parts, bound.Q)):
         return f"the spectral radius needs explicit matrices with {_FLOATING_LIMIT} rows at most"
     return None
 
@@ -52,64 +60,95 @@ def spectral_radius(problem: Problem, method: Method | None = None) -> SpectralR
     """The spectral radius of the iteration, where p and q are zero and f and g are quadratic.
 
     Up to 40 unknowns, the matrix and its characteristic polynomial are exact, and the roots are
-    enclosed far beyond double precision. Above that, eigenvalues come from floating point.
+    enclosed far beyond double precision. Above that, eigenvalues come from floating point. Each
+    earlier iterate that a recurrence reads counts as further unknowns.
     """
     ops = Operators(as_problem(problem), as_method(method))
     if reason := obstacle(ops):
         raise InputError(reason)
+    bound = ops.bound
+    is_small = (
+        _rows(bound) <= _EXACT_LIMIT and len(bound.recurrence.minimised) <= _MOST_EXACT_SOLVES
+    )
     try:
-        is_exact = sum(problem.sizes) <= _EXACT_LIMIT and not ops.is_rounded
-        return _exact(ops) if is_exact else _floating(ops)
+        return _exact(bound) if is_small and not ops.is_rounded else _floating(bound)
     except (ZeroDivisionError, np.linalg.LinAlgError):
         raise InputError("P or Q is singular, so the iteration is not a linear map") from None
 
 
-def _pencil(ops: Operators, operator: Any, matrix: Any, number: Any) -> tuple[list[Any], list[Any]]:
-    """The step without its constant terms, as L·w⁺ = R·w, in blocks. None is a zero block."""
-    problem, sigma, tau = ops.problem, number(ops.sigma), number(ops.tau)
-    A, B = matrix(problem.A), matrix(problem.B)
-    At, Bt = A.transpose(), B.transpose()
-    product = matmul if isinstance(A, np.ndarray) else mul
-    Q_f, Q_g = (block.smooth.known_bounds[0] for block in (problem.x_block, problem.y_block))  # type: ignore[index]
-    I = operator(SelfAdjoint.identity(len(problem.c)))
-    # What a relaxation adds to z between the blocks is extra·(Ax⁺ + By).
-    extra = number(ops.relaxation - 1) * sigma
-    left = [
-        [operator(ops.P), None, None],
-        [product(Bt, A) * (sigma + extra), operator(ops.Q), None],
-        [A * -(tau * sigma + extra), B * -(tau * sigma), I],
+def _rows(bound: Bound) -> int:
+    return sum(bound.problem.sizes) * bound.recurrence.history
+
+
+class _Algebra(NamedTuple):
+    """How to convert numbers, matrices and operators, and how to multiply and solve."""
+
+    number: Callable[[Any], Any]
+    matrix: Callable[[Any], Any]
+    operator: Callable[[SelfAdjoint], Any]
+    times: Callable[[Any, Any], Any]
+    solve: Callable[[Any, Any], Any]
+
+
+_RATIONALS = _Algebra(
+    exact.rational, exact.rational_matrix, exact.rational_operator, mul, fmpq_mat.solve
+)
+_DOUBLES = _Algebra(float, to_dense, SelfAdjoint.dense, matmul, np.linalg.solve)
+
+
+class _LinearMoves:
+    """An interpreter whose parts are matrices: each maps the last iterates to a vector.
+
+    Constant terms are left out, so a gradient is the Hessian times the point, and c is zero.
+    """
+
+    def __init__(self, bound: Bound, algebra: _Algebra) -> None:
+        blocks = blocks_of(bound.problem, bound.method)
+        hessians = [block.smooth.known_bounds[0].sized(block.size) for block in blocks]  # type: ignore[index]
+        self._algebra, self._sigma = algebra, algebra.number(bound.sigma)
+        self._matrices = [algebra.matrix(block.matrix) for block in blocks]
+        self._hessians = list(map(algebra.operator, hessians))
+        self._operators = list(map(algebra.operator, (*bound.P_parts, bound.Q)[: len(blocks)]))
+
+    def real(self, number: Any) -> Any:
+        return self._algebra.number(number)
+
+    def minimise(self, w: Point, block: int) -> Any:
+        times, A = self._algebra.times, self._matrices[block]
+        slope = times(self._hessians[block], w[block]) + times(A.transpose(), self.ascend(w, 1))
+        return w[block] - self._algebra.solve(self._operators[block], slope)
+
+    def ascend(self, w: Point, length: Any) -> Any:
+        first, *others = map(self._algebra.times, self._matrices, w[:-1])
+        return w[-1] + sum(others, first) * (self._sigma * length)
+
+    def combine(self, part: int, weights: Sequence[Any], values: Sequence[Any]) -> Any:
+        return affine(weights, values)
+
+
+def _step_matrix(bound: Bound, algebra: _Algebra) -> list[Any]:
+    """Return the rows of the map from the last iterates, newest first, to those one step later."""
+    sizes = [
+        *(block.size for block in blocks_of(bound.problem, bound.method)),
+        len(bound.problem.c),
     ]
-    right = [
-        [operator(ops.damping_x - Q_f), product(At, B) * -sigma, -At],
-        [None, operator(ops.damping_y - Q_g) - product(Bt, B) * extra, -Bt],
-        [None, B * extra, I],
+    past = [
+        tuple(map(algebra.matrix, np.split(rows, np.cumsum(sizes[:-1]))))
+        for rows in np.split(np.eye(_rows(bound)), bound.recurrence.history)
     ]
-    return left, right
+    new = interpret(bound.recurrence, _LinearMoves(bound, algebra), past).iterate
+    return [row for point in (new, *past[:-1]) for part in point for row in part.tolist()]
 
 
-def _joined(blocks: list[Any], sizes: tuple[int, ...]) -> Any:
-    def entries(block: Any, shape: tuple[int, int]) -> Any:
-        values = np.zeros(shape, int) if block is None else block.tolist()
-        return np.array(values, dtype=object).reshape(shape)
-
-    return np.block(
-        [[entries(blocks[i][j], (m, n)) for j, n in enumerate(sizes)] for i, m in enumerate(sizes)]
-    )
-
-
-def _exact(ops: Operators) -> SpectralRadius:
-    pencil = _pencil(ops, exact.rational_operator, exact.rational_matrix, exact.rational)
-    L, R = (fmpq_mat(_joined(blocks, ops.problem.sizes).tolist()) for blocks in pencil)
-    polynomial, ones = L.solve(R).charpoly(), 0
+def _exact(bound: Bound) -> SpectralRadius:
+    polynomial, ones = fmpq_mat(_step_matrix(bound, _RATIONALS)).charpoly(), 0
     while polynomial(1) == 0:
         polynomial, ones = polynomial // fmpq_poly([-1, 1]), ones + 1
     rate = exact.largest_modulus(polynomial)
     return SpectralRadius(max(rate, 1.0) if ones else rate, rate, "exact")
 
 
-def _floating(ops: Operators) -> SpectralRadius:
-    pencil = _pencil(ops, SelfAdjoint.dense, to_dense, float)
-    L, R = (_joined(blocks, ops.problem.sizes).astype(float) for blocks in pencil)
-    values = np.linalg.eigvals(np.linalg.solve(L, R))
+def _floating(bound: Bound) -> SpectralRadius:
+    values = np.linalg.eigvals(np.array(_step_matrix(bound, _DOUBLES)))
     others = abs(values[abs(values - 1) > 1e-10])
     return SpectralRadius(float(abs(values).max()), float(others.max(initial=0)), "estimated")

@@ -34,10 +34,10 @@ class Run:
 
     def measured(self) -> Iterator[tuple[State, Residuals]]:
         """Iterates 1, 2, ... with their residuals. It ends only if they overflow."""
-        k, state, restart = 0, self.start, None
+        k, steps, restart = 0, self.scheme.steps(self.start), None
         while True:
             with np.errstate(over="ignore", invalid="ignore"):
-                state = self.scheme.step(state)
+                state = next(steps)
                 if not is_finite(state.x, state.y, state.z):
                     return
                 self.growth.note(state)
@@ -48,7 +48,7 @@ class Run:
             if restart:
                 digits = self.scheme.arithmetic.digits
                 self.scheme = VariantScheme(self.scheme.problem, restart.method, digits=digits)
-                state = restart.start
+                state, steps = restart.start, self.scheme.steps(restart.start)
                 self.test, self.growth = StoppingTest(self.scheme), GrowthTest(self.scheme, state)
                 self.restarts.append(restart)
 
@@ -59,9 +59,7 @@ class Run:
         if self.controller:
             for state, _ in self.measured():
                 yield state
-        while True:
-            state = self.scheme.step(state)
-            yield state
+        yield from self.scheme.steps(state)
 
 
 def iterate(

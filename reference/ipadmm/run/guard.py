@@ -5,7 +5,7 @@ from typing import Any
 
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import dot, norm
-from ipadmm.method import Method
+from ipadmm.method import Method, block_terms
 from ipadmm.parameters.rules import Rule, certified_rho
 from ipadmm.parameters.terms import Linearized
 from ipadmm.run.residuals import Residuals
@@ -13,7 +13,8 @@ from ipadmm.state import Restart, State
 
 
 def guarded_terms(method: Method) -> dict[str, Rule]:
-    terms = {"S": method.S, "T": method.T}
+    """Return those of S and T that are rules which need restarts."""
+    terms = {"S": block_terms(method)[0], "T": method.T}
     return {key: term for key, term in terms.items() if isinstance(term, Rule) and term.needs_guard}
 
 
@@ -26,7 +27,10 @@ class Guard:
     """
 
     def __init__(self, asked: Method, scheme: Scheme, start: State) -> None:
-        self._method, self._problem, _, _, self._sigma, self._weights = scheme.bound
+        bound = scheme.bound
+        self._method, self._problem = bound.method, bound.problem
+        self._sigma, self._weights = bound.sigma, bound.weights
+        self._y_goes_first = bound.recurrence.minimised[0] == 1
         self._blocks = {"S": self._problem.x_block, "T": self._problem.y_block}
         self._rules = guarded_terms(asked)
         self._enough = {key: certified_rho(self._blocks[key], self._sigma) for key in self._rules}
@@ -63,7 +67,7 @@ class Guard:
             residuals.primal.vector * self._weights,
         )
         dx, dy = state.x - self._previous.x, state.y - self._previous.y
-        second = y.gram.form(dy) if self._method.order == "xy" else x.gram.form(dx)
+        second = x.gram.form(dx) if self._y_goes_first else y.gram.form(dy)
         return x.majorant.form(dx) + y.majorant.form(dy) + self._sigma * second + dot(r, r)
 
     def _raised(self, key: str) -> Linearized:

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import EPS, Vector, dot, norm
 from ipadmm.parameters.units import units_of
 from ipadmm.problem import Problem
 from ipadmm.run.residuals import Residuals
-from ipadmm.state import State
+from ipadmm.state import State, tested_point
 
 # Growth by 1/EPS leaves no digit of the data in the iterate.
 _GROWTH = 1 / EPS
@@ -45,13 +44,12 @@ class StoppingTest:
             # Then only σ gives z a size.
             cost = float(np.median(np.asarray(scheme.sigma, float) * self.units.rows**2))
             self.units = replace(self.units, cost=cost)
-        self._stiffnesses = [
-            0.0 if isinstance(function, Zero) else P.diagonal() if P.is_diagonal else P.magnitude
-            for function, P in ((problem.p, scheme.P), (problem.q, scheme.Q))
-        ]
+        of_x = [np.broadcast_to(part.stiffness, part.P.n) for part in scheme.x_solvers]
+        self._stiffnesses = np.concatenate(of_x), scheme.y_solver.stiffness
 
     def residuals(self, state: State) -> Residuals:
-        """Return the residuals of an iterate that a step has made."""
+        """Return the residuals of an iterate that a step has made, or of its tested point."""
+        state = tested_point(state)
 
         def subgradient_errors() -> list[Vector]:
             """A step too short to change x in floating point says nothing of the subgradient."""
@@ -65,7 +63,8 @@ class GrowthTest:
     """Tells when an iterate dwarfs the first few of its segment, which bound a convergent run."""
 
     def __init__(self, scheme: Scheme, start: State) -> None:
-        self._weights = math.sqrt(scheme.P.magnitude), math.sqrt(scheme.Q.magnitude)
+        of_x = max(part.P.magnitude for part in scheme.x_solvers)
+        self._weights = math.sqrt(of_x), math.sqrt(scheme.Q.magnitude)
         self._root_sigma = np.sqrt(scheme.sigma)
         self._seen, self._early = 0, 0.0
         self.has_blown_up = False

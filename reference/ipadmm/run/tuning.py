@@ -11,13 +11,13 @@ from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import EPS, Vector, norm, rounding_unit
 from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.linalg.spectrum import upper_estimate
-from ipadmm.method import Method
+from ipadmm.method import Method, block_terms, blocks_of, recurrence_of, split
 from ipadmm.parameters.terms import Linearized
 from ipadmm.parameters.units import units_of
 from ipadmm.parameters.weights import HIGHEST_LEVEL, fixed_levels, has_slacks
 from ipadmm.problem import Block
 from ipadmm.run.residuals import Residuals
-from ipadmm.state import Restart, State
+from ipadmm.state import Restart, State, tested_point
 
 # 25, 50, 75, 100, and then a third more each time, up to 10,000.
 REVIEWS = frozenset(
@@ -79,7 +79,7 @@ class Tuner:
     def review(self, k: int, state: State, residuals: Residuals) -> Restart | None:
         self._steps += 1
         if self._reweighs:
-            self._active += state.v != 0
+            self._active += tested_point(state).v != 0
         if k not in REVIEWS or residuals.relative < 1e3 * EPS:
             return None
         if self._last:
@@ -122,22 +122,23 @@ class Tuner:
             self._problem if method.weights is None else self._problem.weighted(method.weights)
         )
         sigma, weights = float(method.sigma), 1.0 if method.weights is None else method.weights
-        primal, second = 0.0, method.order[1] if problem.y_block.size else "x"
-        for block, term, move, counts in (
-            (problem.x_block, method.S, state.x - old.x, second == "x"),
-            (problem.y_block, method.T, state.y - old.y, second == "y"),
-        ):
+        blocks, primal = blocks_of(problem, method), 0.0
+        moves = split(problem, method, state.x - old.x, state.y - old.y)
+        # An exact minimisation forgets the old value of the block that goes first.
+        forgotten = recurrence_of(method, problem).minimised[0] if blocks[1:] else None
+        terms = block_terms(method)[: len(blocks)]
+        for index, (block, term, move) in enumerate(zip(blocks, terms, moves, strict=True)):
             if isinstance(term, Linearized) and term.matrix is not None:
                 primal += float(norm(move * block.gram.diagonal() ** 0.5)) ** 2
             elif isinstance(term, Linearized):
                 primal += float(norm(move)) ** 2 * self._stretch(block)
-            elif counts:
+            elif index != forgotten:
                 primal += float(norm(block.matrix @ move)) ** 2
         dual = float(norm((state.z - old.z) / weights))
         # Once r is down to rounding, z only moves by σ times that, which must not raise σ further.
-        terms = max(float(norm(term * weights)) for term in residuals.primal.terms)
+        size = max(float(norm(term * weights)) for term in residuals.primal.terms)
         eps = float(arithmetic_of(state.z).eps)
-        if dual <= sigma * terms * rounding_unit(len(state.z), eps) * self._steps**0.5:
+        if dual <= sigma * size * rounding_unit(len(state.z), eps) * self._steps**0.5:
             dual = 0.0
         if not (primal or dual):
             return sigma

@@ -7,12 +7,14 @@ from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from functools import partial
 
+import numpy as np
+
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.method import Method, as_method
 from ipadmm.problem import Problem, as_problem
 from ipadmm.run.display import Tabular
 from ipadmm.run.progress import phase
-from ipadmm_checks.claims import ALM, CLAIMS, ONE_BLOCK, PART_A, PART_B, RELAXED, SHARP, STANDING
+from ipadmm_checks.claims import ALM, CLAIMS, ONE_BLOCK, PART_A, PART_B, SHARP, STANDING
 from ipadmm_checks.conditions.assumptions import Assumptions
 from ipadmm_checks.conditions.definiteness import Definiteness
 from ipadmm_checks.conditions.intervals import Edge, find_edge
@@ -143,19 +145,35 @@ class _Examiner:
             )
         )
         self.found |= assumptions[0].findings | assumptions[1].findings
-        self.add(self.matrix("P", ops.P, False, "S"))
+        self.add(self.subproblems_of_x())
         self.add(self.matrix("Q", ops.Q, False, "T"))
         alpha, eta = self.conditions()
         claims = {key: self.found[key] for key in CLAIMS if key in self.found}
         workings = Workings(ops, self.parameters, self.tester, assumptions)
         return Certificate(*_verdicts(claims, ops), alpha, eta, claims, workings)
 
+    def subproblems_of_x(self) -> Finding:
+        """Return the finding on P ⪰ 0: that of the worst part, if x is minimised in parts."""
+        parts = self.ops.bound.P_parts
+        if len(parts) == 1:
+            return self.matrix("P", self.ops.P, False, "S")
+        found = [self.matrix("P", P, False, "S", f" in block {i}") for i, P in enumerate(parts)]
+        verdict = all_of(finding.verdict for finding in found)
+        index = min(
+            (i for i, finding in enumerate(found) if finding.verdict == verdict),
+            key=lambda i: found[i].margin or 0.0,
+        )
+        if (witness := found[index].witness) is None:
+            return replace(found[index], evidence=weakest(finding.evidence for finding in found))
+        pieces = [witness if i == index else np.zeros(P.n) for i, P in enumerate(parts)]
+        return replace(found[index], witness=np.concatenate(pieces))
+
     def conditions(self) -> tuple[Interval | None, Interval | None]:
         """Test each theorem's own conditions, and give the intervals of α and η."""
         ops = self.ops
-        if ops.relaxation != 1:
+        if reason := ops.outside_the_paper:
             for key in {*PART_A, *PART_B, *ALM, *SHARP, "nonergodic.H_f"} - {*STANDING}:
-                self.add(Finding(key, "not_applicable", detail=RELAXED))
+                self.add(Finding(key, "not_applicable", detail=reason))
             return None, None
         for condition in _fixed_conditions(ops):
             self.add(self.matrix(*condition))

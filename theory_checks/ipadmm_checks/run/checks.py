@@ -1,14 +1,12 @@
 """How each claim along a run is judged. A new claim is one more function here, under `@check`."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
-from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.run import inequalities, rates, summed
 from ipadmm_checks.run.batch import Batch
 from ipadmm_checks.run.inequalities import Sides
-from ipadmm_checks.run.tally import Outcome, compare, compare_error, worst
+from ipadmm_checks.run.tally import Outcome, compare, compare_equation, worst
 from ipadmm_checks.stacks import listed
 
 # One for each step of a batch, or None where the step is passed over.
@@ -41,13 +39,8 @@ def _compared(s: Batch, sides: Sides) -> list[Outcome]:
 
 
 def _equation(s: Batch, error: float, allowance: float) -> list[Outcome]:
-    """If the iterates are so coarse that any step would pass, passing shows nothing."""
-    outcomes = map(compare_error, listed(error, s.count), listed(allowance, s.count))
-    is_blind = DOUBT**2 * s.setting.unit >= 1
-    return [
-        replace(o, kind="below_resolution", margin=None) if is_blind and o.kind == "resolved" else o
-        for o in outcomes
-    ]
+    pairs = zip(listed(error, s.count), listed(allowance, s.count), strict=True)
+    return [compare_equation(*pair, s.setting.unit) for pair in pairs]
 
 
 @check("step.x", is_local=False)

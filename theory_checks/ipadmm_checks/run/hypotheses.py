@@ -9,7 +9,7 @@ from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
 from ipadmm.method import Method
 from ipadmm.problem import Problem
 from ipadmm.state import State
-from ipadmm_checks.claims import ASSUMPTIONS, CLAIMS, INGREDIENTS, PART_B, RELAXED
+from ipadmm_checks.claims import ASSUMPTIONS, CLAIMS, INGREDIENTS, PART_B
 from ipadmm_checks.conditions.certificate import Certificate, amended, certify, recertify
 from ipadmm_checks.findings import Finding
 from ipadmm_checks.kkt.point import KKTPoint
@@ -80,8 +80,8 @@ class Hypotheses:
     def obstacle(self, claim: str) -> Finding | None:
         """Why a claim cannot be tested. A claim whose hypotheses fail is never a pass."""
         ops = self.certificate.workings.operators
-        if ops.relaxation != 1 and not claim.startswith("step."):
-            return Finding(claim, "not_applicable", detail=RELAXED)
+        if ops.outside_the_paper and not claim.startswith("step."):
+            return Finding(claim, "not_applicable", detail=ops.outside_the_paper)
         one_block = ops.one_block
         if claim == ("step.y" if one_block else "alm.descent"):
             reason = "there is no y" if one_block else "there are two blocks"

@@ -75,6 +75,11 @@ def checked(problem: Problem, state: Iterate) -> State:
     return Planted(*parts) if isinstance(state, Planted) else State(*parts)
 
 
+def not_finite(state: State) -> str | None:
+    """Return the first of x, y and z that has an entry which is not finite."""
+    return next((name for name in "xyz" if not np.all(abs(getattr(state, name)) < math.inf)), None)
+
+
 def outside(problem: Problem, state: State) -> str | None:
     """The first block that is not a finite point of its domain."""
     for name, function in ("x", problem.p), ("y", problem.q), ("z", None):

@@ -22,7 +22,8 @@ from ipadmm_checks.run.batch import Batch, Terms, batch_size
 from ipadmm_checks.run.frame import Frame
 from ipadmm_checks.run.history import History, is_kept
 from ipadmm_checks.run.hypotheses import Hypotheses
-from ipadmm_checks.run.intake import Intake, checked, outside
+from ipadmm_checks.run.intake import Intake, checked, not_finite, outside
+from ipadmm_checks.run.moves import StepChecker
 from ipadmm_checks.run.points import Setting
 from ipadmm_checks.run.segment import Judged, Segment
 from ipadmm_checks.run.tally import Outcome, Tally
@@ -68,6 +69,7 @@ class Monitor:
         self._tallies: dict[str, Tally] = {}
         self._history = History()
         self._course: _Course | None = None
+        self._moves: _Moves | None = None
         self._failures = self._judged_steps = 0
         self.k = 0
         """The number of the latest iterate. Set it first if the run does not count from 0."""
@@ -75,8 +77,12 @@ class Monitor:
         """For ipadmm's own packages: each is called with every batch, and its steps' numbers."""
 
     def __repr__(self) -> str:
-        seen = f"at iterate {self.k}" if self._course else "with no iterate yet"
+        seen = f"at iterate {self.k}" if self._has_begun else "with no iterate yet"
         return f"<Monitor of {self._hypotheses.problem!r}, {seen}>"
+
+    @property
+    def _has_begun(self) -> bool:
+        return bool(self._course or self._moves)
 
     @property
     def certificates(self) -> list[Certificate]:
@@ -92,8 +98,11 @@ class Monitor:
     def observe(self, state: Iterate) -> None:
         """Take the next iterate. The first one is the start."""
         restart = getattr(as_iterate(state, "state"), "restart", None)
-        if restart and self._course:
+        if restart and self._has_begun:
             self.restart(restart.method, restart.start)
+        if self._moves:
+            self._follow_moves(self._moves, state)
+            return
         if self._intake.coarsens(state) and self._course and not self._course.is_broken:
             # The allowances so far were for finer iterates, and any iterate can serve as a start.
             self._judge()
@@ -138,7 +147,7 @@ class Monitor:
             if claim in self._tallies:
                 found[claim] = self._hypotheses.over_all_segments(self._tallies[claim].finding())
             elif claim in self._selected:
-                found[claim] = self._hypotheses.obstacle(claim) or Tally(claim).finding()
+                found[claim] = self._hypotheses.obstacle(claim) or self._untested(claim)
         return found
 
     @property
@@ -160,18 +169,60 @@ class Monitor:
         point = self._hypotheses.solution()
         return point.state if point else None
 
+    def _untested(self, claim: str) -> Finding:
+        finding = Tally(claim).finding()
+        if self._moves and self._moves.checker.k:
+            return replace(finding, detail="the iterates do not show the step's inner minimisers")
+        return finding
+
+    def _follow_moves(self, moves: "_Moves", given: Iterate) -> None:
+        """Test one step of a recurrence that is not the paper's, and record the outcomes."""
+        hypotheses, intake = self._hypotheses, self._intake
+        if intake.coarsens(given):
+            moves.setting.coarsen(intake.accuracy)
+        state, before = intake.taken(given), moves.last
+        k, self.k = self.k, self.k + 1
+        if moves.is_broken:
+            return
+        if block := not_finite(state):
+            moves.is_broken = True
+            kind = "below_resolution" if intake.is_near_overflow(before) else "violated"
+            outcomes = {f"step.{block}": Outcome(kind, None, math.inf, 0.0, 0.0)}
+        else:
+            with np.errstate(over="ignore", invalid="ignore"):
+                found, row = moves.checker.advance(state, getattr(given, "minimisers", ()))
+            outcomes = {claim: found[claim] for claim in found if claim in moves.wanted}
+            fails = any(outcome.kind in _FAILING for outcome in outcomes.values())
+            self._failures += fails
+            if k.bit_count() <= 1 or (fails and self._failures <= _MOST_INQUIRIES):
+                hypotheses.sample(state, [before, moves.start])
+            row |= {"k": k, "segment": len(hypotheses.certificates) - 1}
+            self._history.add(row, keep=is_kept(moves.checker.k - 1))
+        moves.last = state
+        self._record(k, outcomes)
+        self._stop_if_strict(outcomes)
+
     def _begin(self, start: State) -> None:
         hypotheses, intake = self._hypotheses, self._intake
-        if block := outside(hypotheses.problem, start):
+        ops = hypotheses.certificate.workings.operators
+        # A recurrence that extrapolates may leave the domain, and restart from there.
+        if block := outside(hypotheses.problem, start) if ops.two_block else not_finite(start):
             raise InputError(f"the starting {block} is not finite, or is outside its domain")
         intake.arithmetic = hypotheses.arithmetic = arithmetic_of(start.x)
-        if self._course is None:
+        if not self._has_begun:
             for state in filter(None, [start, self.solution]):
                 hypotheses.sample(state, [start, start])
-        frame = Frame.of(ops := hypotheses.certificate.workings.operators)
         wanted = {ops.named(claim) for claim in self._selected if not hypotheses.obstacle(claim)}
-        least_unit = float(np.concatenate([frame.units.x, frame.units.y]).min(initial=1))
         accuracy = max(intake.accuracy or 0.0, EPS * ops.is_rounded)
+        if ops.two_block is None:
+            setting = Setting(ops, intake.arithmetic, accuracy, intake.underflow)
+            best = self.solution
+            optimum = hypotheses.problem.objective(best.x, best.y) if best else math.nan
+            checker = StepChecker(setting, start, optimum)
+            self._course, self._moves = None, _Moves(checker, setting, wanted, start, start)
+            return
+        frame, self._moves = Frame.of(ops), None
+        least_unit = float(np.concatenate([frame.units.x, frame.units.y]).min(initial=1))
         setting = Setting(frame.ops, intake.arithmetic, accuracy, intake.underflow / least_unit)
         point = (found := hypotheses.solution()) and frame.framed_point(found)
         origin = frame.framed(start)
@@ -256,6 +307,18 @@ class _Course:
     is_right: bool = True
     was_interrupted: bool = False
     waiting: list[tuple[int, State]] = field(default_factory=list)
+
+
+@dataclass
+class _Moves:
+    """Where the run stands in a segment of a recurrence that is not the paper's."""
+
+    checker: StepChecker
+    setting: Setting
+    wanted: set[str]
+    start: State
+    last: State
+    is_broken: bool = False
 
 
 def _selection(claims: Iterable[str]) -> tuple[str, ...]:

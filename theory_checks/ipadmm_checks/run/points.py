@@ -35,13 +35,12 @@ class Setting:
         """`precision` is the iterates' relative accuracy, and `underflow` the size at which their
         entries lose it. Each counts only if it is coarser than that of `arithmetic`.
         """
-        self.precision = precision if precision and precision > arithmetic.eps else None
         self._underflow = max(underflow, UNDERFLOW if arithmetic is DOUBLE else 0.0)
         self.ops, self.problem = ops, ops.problem
         self.arithmetic, self.real = arithmetic, arithmetic.real
         self.sigma, self.tau = self.real(ops.sigma), self.real(ops.tau)
         self.extra = self.real(ops.relaxation - 1)
-        self.unit = rounding_unit(max(self.problem.sizes), self.precision or arithmetic.eps)
+        self.coarsen(precision)
         self.c, self._products = self._constant(self.problem.c), Products()
         # A quadratic is known by its Hessian, and its slope and value at 0. It then takes a stack
         # in one pass, and shares its products with the norms.
@@ -50,6 +49,11 @@ class Setting:
             if (Q := constant_hessian(f := block.smooth)) is not None:
                 origin = arithmetic.array(np.zeros(block.size))
                 self.quadratics[block] = Q, self._constant(f.gradient(origin)), f.value(origin)
+
+    def coarsen(self, precision: float | None) -> None:
+        """Set the rounding unit for iterates of this relative accuracy."""
+        self.precision = precision if precision and precision > self.arithmetic.eps else None
+        self.unit = rounding_unit(max(self.problem.sizes), self.precision or self.arithmetic.eps)
 
     def exactly(self, vector: Vector) -> Blurred:
         return Blurred(self.arithmetic.array(vector), self._underflow * vector.shape[-1], self.unit)

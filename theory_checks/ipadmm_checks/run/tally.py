@@ -79,6 +79,17 @@ def compare_error(error: float, allowance: float) -> Outcome:
     return Outcome(kind, margin, error, limit, allowance)
 
 
+def compare_equation(error: float, allowance: float, unit: float) -> Outcome:
+    """Return the outcome of an equation between iterates that have this rounding unit.
+
+    If they are so coarse that any step would pass, passing shows nothing.
+    """
+    outcome = compare_error(error, allowance)
+    if outcome.kind == "resolved" and DOUBT**2 * unit >= 1:
+        return replace(outcome, kind="below_resolution", margin=None)
+    return outcome
+
+
 def worst(outcomes: list[Outcome]) -> Outcome:
     """A claim of several parts is resolved at a step only if each part is."""
     return max(outcomes, key=lambda o: (_RANK.index(o.kind), -(o.margin or 0.0)))

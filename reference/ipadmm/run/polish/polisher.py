@@ -15,7 +15,7 @@ from ipadmm.run.polish.settling import stays_put
 from ipadmm.run.polish.stacked import Stacked
 from ipadmm.run.polish.work import prices
 from ipadmm.run.residuals import Residuals
-from ipadmm.state import State
+from ipadmm.state import State, tested_point
 
 _EVERY = 10
 # At this residual, most of the active set is usually right.
@@ -80,7 +80,7 @@ class Polisher:
         if not (last.has_slowed and stays_put(old, new, units.cost)):
             return None
         with suppress(*NUMERICAL_ERRORS):
-            state = scheme.step(last.end)
+            state = tested_point(scheme.step(last.end))
             if is_finite(state.x, state.y, state.z):
                 residuals = self._run.test.residuals(state)
                 if residuals.meet(self._tol) and residuals.gap <= self._tol:

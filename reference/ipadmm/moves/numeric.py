@@ -1,0 +1,61 @@
+"""The moves on vectors, in doubles or in mpmath: what a run does."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from ipadmm.linalg.arrays import Vector
+from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.linalg.precision import Arithmetic
+from ipadmm.moves.recurrence import Point, affine
+
+
+class BlockSolver(NamedTuple):
+    """One block's matrix and gradient, its P = Σ̂f + S + σAᵀA, and the solver of its subproblem.
+
+    `argmin(x, slope)` returns the minimiser of p(·) + ⟨slope, · - x⟩ + ½‖· - x‖²_P, and a
+    subgradient of p there. `stiffness` is how far that moves for a unit error in the minimiser.
+    """
+
+    matrix: Any
+    gradient: Callable[[Vector], Vector]
+    P: SelfAdjoint
+    argmin: Callable[[Vector, Vector], tuple[Vector, Vector]]
+    stiffness: Vector | float
+
+
+class NumericMoves:
+    """An interpreter for one step, whose parts are vectors. It keeps each subgradient."""
+
+    def __init__(
+        self, blocks: Sequence[BlockSolver], c: Vector, sigma: Vector, arithmetic: Arithmetic
+    ) -> None:
+        self._blocks, self._c, self._sigma, self._arithmetic = blocks, c, sigma, arithmetic
+        self._subgradients: dict[int, Vector] = {}
+
+    def real(self, number: Any) -> Any:
+        """Return an exact number in the run's arithmetic."""
+        return self._arithmetic.real(number)
+
+    def minimise(self, w: Point, block: int) -> Vector:
+        """Return argmin p(·) + ⟨∇f(x) + Aᵀ(z + σr), · - x⟩ + ½‖· - x‖²_P, for the block's x."""
+        A, gradient, _, argmin, _ = self._blocks[block]
+        x, z = w[block], w[-1]
+        x, u = argmin(x, gradient(x) + A.T @ (z + self._sigma * self._residual(w)))
+        self._subgradients[id(x)] = u
+        return x
+
+    def ascend(self, w: Point, length: Any) -> Any:
+        """Return z + length·σr."""
+        return w[-1] + self._sigma * self._residual(w) * length
+
+    def combine(self, part: int, weights: Sequence[Any], values: Sequence[Vector]) -> Any:
+        """Return the affine combination of the values."""
+        return affine(weights, values)
+
+    def subgradient(self, minimiser: Vector) -> Vector:
+        """Return the subgradient that came with a result of `minimise`."""
+        return self._subgradients[id(minimiser)]
+
+    def _residual(self, w: Point) -> Any:
+        first, *others = (block.matrix @ x for block, x in zip(self._blocks, w[:-1], strict=True))
+        return sum(others, first) - self._c
