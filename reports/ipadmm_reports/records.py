@@ -25,6 +25,7 @@ _FITTED_OPTIONS = ("scaled", "negated", "sigma_changes")
 def solve_record(case: Case, result: Result) -> Record:
     # In mpmath, an exact zero may be a plain number. It must print like the others.
     real = arithmetic_of(result.x).real
+    has_parts = bool(case.problem.x_block.parts)
     return {
         "format": FORMAT,
         "status": result.status,
@@ -36,6 +37,7 @@ def solve_record(case: Case, result: Result) -> Record:
         "x": result.x,
         "y": result.y,
         "z": result.z,
+        **({"blocks": case.problem.shaped(result.x, result.y)} if has_parts else {}),
         "method": method_record(result.method, arrays=False),
         "restarts": [restart_record(restart, arrays=False) for restart in result.restarts],
         "polished": result.polished,

@@ -10,6 +10,7 @@ TEXT_BYTES = 2**30
 TABLE_BYTES = 2**28
 ENTRIES = 2**28
 LENGTH = 10**7
+BLOCKS = 1000
 NESTING = 32
 DIGITS = 10_000
 
@@ -22,6 +23,24 @@ def check_bytes(count: int, limit: int) -> None:
 def check_length(length: int, what: str) -> None:
     if length > LENGTH:
         raise InputError(f"{what} is {length:,}, and the limit is {LENGTH:,}")
+
+
+def check_block_count(count: int) -> None:
+    if count > BLOCKS:
+        raise InputError(f"there are {count:,} blocks, and the limit in a file is {BLOCKS:,}")
+
+
+def check_parts(sizes: Sequence[int]) -> None:
+    """Raise InputError if an x with parts of these sizes is too long.
+
+    Each part's f is rebuilt on the whole x, so the memory grows as their number times x's length.
+    """
+    check_length(sum(sizes), "the length of x, which is all blocks but the last,")
+    if len(sizes) * sum(sizes) > ENTRIES:
+        raise InputError(
+            f"x has {len(sizes):,} parts and {sum(sizes):,} entries, and the limit on their "
+            f"product is {ENTRIES:,}"
+        )
 
 
 def check_shape(shape: Sequence[int], stored: int | None = None) -> int:

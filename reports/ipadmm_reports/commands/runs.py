@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ipadmm import Case, InputError, InputWarning, Quadratic, Rule, Sum, load_case, solve
+from ipadmm import Case, InputError, InputWarning, Quadratic, Rule, load_case, solve
 from ipadmm.errors import within
 from ipadmm.files.cases.case import Maximisation
 from ipadmm.files.traces.start import read_start
@@ -14,8 +14,10 @@ from ipadmm.files.traces.writer import TraceWriter
 from ipadmm.linalg.arrays import as_positive
 from ipadmm.linalg.precision import arithmetic
 from ipadmm.linalg.spectrum import negative_eigenvalue
+from ipadmm.statement import Names, X, Y
 from ipadmm_checks import Verification, verify
 from ipadmm_checks.findings import all_of
+from ipadmm_checks.structure import leaves
 from ipadmm_reports import phrases, records, terminal
 from ipadmm_reports.commands.common import EXIT_CODES, Output
 
@@ -43,6 +45,7 @@ class Options:
         if self.sigma is not None:
             changes["sigma"] = "auto" if self.sigma == "auto" else _positive(self.sigma, "--sigma")
         if self.tau is not None:
+            _require_tau(source, case, "--tau cannot replace it")
             changes["tau"] = as_positive(self.tau, "--tau")
         case = replace(case, method=replace(case.method, **changes))
         if self.start is None:
@@ -51,6 +54,15 @@ class Options:
             return replace(
                 case, start=read_start(self.start, case.problem, arithmetic(self.digits))
             )
+
+
+def _require_tau(source: str, case: Case, consequence: str) -> None:
+    """Raise InputError if the case has a recurrence, and so no τ."""
+    if case.method.recurrence is not None:
+        raise InputError(
+            f"{source}: the step-length is part of the case's recurrence, so {consequence}. "
+            "Change the recurrence in the file, or remove it to run the paper's method"
+        )
 
 
 def _positive(text: str, flag: str) -> float:
@@ -89,12 +101,12 @@ def solve_case(
 
 def _concavity(case: Case) -> str | None:
     """A quadratic is the one function that a file can state and that need not be convex."""
-    for key in "fg":
-        function = getattr(case.problem, key)
-        terms = function.terms if isinstance(function, Sum) else [function]
-        if any(isinstance(term, Quadratic) for term in terms):
-            block = case.problem.x_block if key == "f" else case.problem.y_block
-            lowest = negative_eigenvalue(function.known_bounds[0].sized(block.size))
+    blocks = case.problem.blocks
+    names = [Names.of_block(i) for i in range(len(blocks))] if len(blocks) > 2 else [X, Y]
+    for block, key in zip(blocks, (name.smooth for name in names), strict=False):
+        known = block.smooth.known_bounds
+        if known and any(isinstance(term, Quadratic) for term in leaves(block.smooth)):
+            lowest = negative_eigenvalue(known[0].sized(block.size))
             sign, side = (-1, "negative") if isinstance(case, Maximisation) else (1, "positive")
             if lowest is not None:
                 return (
@@ -189,6 +201,7 @@ def map_case(source: str, size: int, options: Options, jobs: int, output: Output
     from ipadmm_reports.workers import executor_for
 
     case = options.load(source)
+    _require_tau(source, case, "a map cannot vary it")
     assert output.folder is not None
     folder = report_folder(output.folder, ["stability"], force=output.force)
     with within(source), executor_for(jobs, None) as executor:

@@ -1,6 +1,7 @@
 """Case files, in TOML or in JSON with the same keys."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from ipadmm.errors import InputError, unknown, within
 from ipadmm.files import limits
 from ipadmm.files.cases.case import Case, Maximisation
-from ipadmm.files.cases.method_table import check_shapes, read_method
+from ipadmm.files.cases.method_table import check_fit, read_method
 from ipadmm.files.cases.sources import Sources
 from ipadmm.files.cases.tables import (
     check_format,
@@ -25,9 +26,10 @@ from ipadmm.functions import fits, hull, losses, nonsmooth, norms, sets, smooth
 from ipadmm.linalg.arrays import as_count, as_nonnegative, as_vector
 from ipadmm.problem import Problem
 from ipadmm.state import initial_state
+from ipadmm.statement import BLOCK_KEYS
 
 FORMAT = 1
-KEYS = ("format", *"ABcpfqg", "method", "start", "maximisation")
+KEYS = ("format", *"ABcpfqg", "blocks", "method", "start", "maximisation")
 
 Kinds = Mapping[str, Callable[..., Any]]
 
@@ -78,14 +80,13 @@ def _case(top: dict[str, Any], name: str, sources: Sources | None) -> Case:
     top = with_keys(top, KEYS)
     if not isinstance(is_maximisation := top.get("maximisation", False), bool):
         raise InputError(f"maximisation must be true or false, not {described(is_maximisation)}")
-    if "A" not in top:
+    if "blocks" in top:
+        data = _arrays_and_functions({"c": top.get("c", 0)}, sources)
+        data["blocks"] = _blocks(top, sources)
+    elif "A" in top:
+        data = _arrays_and_functions(top, sources)
+    else:
         raise InputError("A is missing; it must come before the first [table]")
-    data = read_arrays({key: top[key] for key in "ABc" if key in top}, sources, ("A", "B"))
-    for key in "pfqg":
-        if key in top:
-            with within(key):
-                read = read_nonsmooth if key in "pq" else read_smooth
-                data[key] = read(top[key], sources)
     with within("start"):
         point = read_arrays(with_keys(top.get("start", {}), ("x", "y", "z")), sources)
         point = {key: as_vector(value, key) for key, value in point.items()}
@@ -94,8 +95,48 @@ def _case(top: dict[str, Any], name: str, sources: Sources | None) -> Case:
         start = initial_state(problem, **point)
     with within("method"):
         method = read_method(top.get("method", {}), sources)
-        check_shapes(method, problem.sizes)
+        check_fit(method, problem)
     return (Maximisation if is_maximisation else Case)(name, problem, method, start)
+
+
+def _arrays_and_functions(table: dict[str, Any], sources: Sources | None) -> dict[str, Any]:
+    """Return those of A, B, c, p, f, q and g that the table states."""
+    data = read_arrays({key: table[key] for key in "ABc" if key in table}, sources, ("A", "B"))
+    for key in "pfqg":
+        if key in table:
+            with within(key):
+                read = read_nonsmooth if key in "pq" else read_smooth
+                data[key] = read(table[key], sources)
+    return data
+
+
+def _blocks(top: dict[str, Any], sources: Sources | None) -> list[dict[str, Any]]:
+    """Return the [[blocks]] as `Problem.of_blocks` takes them."""
+    for key in "ABpfqg":
+        if key in top:
+            raise InputError(
+                f"{key} cannot stand beside [[blocks]]. Each block has its own A, and its "
+                "functions under [blocks.p] and [blocks.f]"
+            )
+    tables = top["blocks"]
+    if not isinstance(tables, list):
+        raise InputError("blocks must be a list of tables; in TOML, begin each with [[blocks]]")
+    limits.check_block_count(len(tables))
+    blocks = []
+    for number, table in enumerate(tables):
+        with within(f"block {number}"):
+            _check_place_of_keys(table)
+            blocks.append(_arrays_and_functions(with_keys(table, BLOCK_KEYS), sources))
+    return blocks
+
+
+def _check_place_of_keys(table: Any) -> None:
+    """Raise InputError if a block has a key that belongs at the top of the file."""
+    for key in map(folded, table if isinstance(table, dict) else ()):
+        if key in ("c", "format", "maximisation"):
+            raise InputError(f"{key} is not a block's; it must come before the first [[blocks]]")
+        if key in ("b", "q", "g"):
+            raise InputError("every block, even the last, has A, p and f, and not B, q or g")
 
 
 def _function(table: Any, kinds: Kinds, sources: Sources | None) -> Any:
@@ -163,10 +204,24 @@ def _inner(table: Any, key: str) -> Any:
 
 
 def _problem(data: Mapping[str, Any], point: Mapping[str, Any]) -> Problem:
-    """Where the problem is written in numbers alone, the start gives its size."""
-    problem = Problem(**data)
-    lengths = [len(vector) for vector in point.values() if vector.ndim]
-    numbers = all(np.ndim(data.get(key, 0)) == 0 for key in "ABc")
-    if lengths and numbers and all(getattr(problem, key).size is None for key in "pfqg"):
-        return Problem(**{**data, "c": np.full(lengths[0], problem.c[0])})
+    """Return the problem. Where it is written in numbers alone, the start gives its size."""
+    make = _of_blocks if "blocks" in data else Problem
+    problem = make(**data)
+    counts = {"x": len(problem.x_block.parts) or 1, "y": 1, "z": 1}
+    lengths = [math.ceil(len(vector) / counts[key]) for key, vector in point.items() if vector.ndim]
+    tables = [data, *data.get("blocks", ())]
+    numbers = all(np.ndim(table.get(key, 0)) == 0 for table in tables for key in "ABc")
+    functions = [table[key] for table in tables for key in "pfqg" if key in table]
+    if lengths and numbers and all(function.size is None for function in functions):
+        return make(**{**data, "c": np.full(lengths[0], problem.c[0])})
     return problem
+
+
+def _of_blocks(blocks: list[dict[str, Any]], c: Any) -> Problem:
+    """Return the problem of these blocks, unless x would be longer than a file may make it."""
+    shapes = [np.shape(block.get("A", 1)) for block in blocks]
+    rows = [np.size(c)]
+    for block, shape in zip(blocks, shapes, strict=True):
+        rows += shape[:1] or [block[key].size or 0 for key in "pf" if key in block]
+    limits.check_parts([shape[-1] if shape else max(rows) for shape in shapes[:-1]])
+    return Problem.of_blocks(blocks, c)

@@ -6,14 +6,16 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ipadmm.errors import InputError, within
+from ipadmm.files import limits
 from ipadmm.files.cases.case import Case, Maximisation
 from ipadmm.files.cases.case_file import FORMAT, NONSMOOTH, SMOOTH
-from ipadmm.files.cases.method_table import KEYS, check_shapes
+from ipadmm.files.cases.method_table import KEYS, check_fit, recurrence_record
 from ipadmm.functions.nonsmooth import SeparableSum
 from ipadmm.functions.smooth import Sum, Zero
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method, check_constraint_shapes, unstated
+from ipadmm.moves.recurrence import Recurrence
 from ipadmm.parameters.rules import Rule, options_of
 from ipadmm.parameters.terms import Linearized
 from ipadmm.problem import Problem
@@ -29,11 +31,7 @@ def case_table(case: Case) -> Table:
     table: Table = {"format": FORMAT}
     if isinstance(case, Maximisation):
         table["maximisation"] = True
-    table |= _constraint(case.problem)
-    for key in "pfqg":
-        if type(function := getattr(case.problem, key)) is not Zero:
-            with within(key):
-                table[key] = _function(function)
+    table |= _blocks(case.problem) if case.problem.x_block.parts else _x_and_y(case.problem)
     for key, section in ("method", _method), ("start", _start):
         with within(key):
             if entries := section(case):
@@ -51,16 +49,46 @@ def _data(table: Table) -> Table:
     return table
 
 
-def _constraint(problem: Problem) -> Table:
-    matrices = _data({"A": problem.A, "B": problem.B} if problem.sizes[1] else {"A": problem.A})
-    short = {key: _as_number(matrix) for key, matrix in matrices.items()}
-    if problem.c.strides != (0,):
-        return short | {"c": problem.c}
-    # c was given as a number, so something else must tell the number of constraints.
-    is_sized = any(getattr(problem, key).size for key in "pfqg") or len(problem.c) == 1
-    if not is_sized and all(isinstance(matrix, float) for matrix in short.values()):
-        short["A"] = problem.A
-    return short | {"c": float(problem.c[0])}
+def _x_and_y(problem: Problem) -> Table:
+    matrices = _data(dict(zip("AB", _matrices(problem), strict=False)))
+    functions = {key: getattr(problem, key) for key in "pfqg"}
+    return matrices | {"c": _right_side(problem)} | _functions(functions)
+
+
+def _blocks(problem: Problem) -> Table:
+    limits.check_block_count(len(problem.blocks))
+    limits.check_parts([part.size for part in problem.x_block.parts])
+    tables = []
+    for number, (block, A) in enumerate(zip(problem.blocks, _matrices(problem), strict=True)):
+        with within(f"block {number}"):
+            tables.append(_data({"A": A}) | _functions({"p": block.nonsmooth, "f": block.smooth}))
+    return {"c": _right_side(problem), "blocks": tables}
+
+
+def _functions(functions: Table) -> Table:
+    """Return the tables of those that are not zero."""
+    table = {}
+    for key, function in functions.items():
+        if type(function) is not Zero:
+            with within(key):
+                table[key] = _function(function)
+    return table
+
+
+def _right_side(problem: Problem) -> Any:
+    """Return c, as a number if it was given as one."""
+    return float(problem.c[0]) if problem.c.strides == (0,) else problem.c
+
+
+def _matrices(problem: Problem) -> list[Any]:
+    """Return each block's matrix, as a number if it is one and the file's sizes remain known."""
+    matrices = [_as_number(block.matrix) for block in problem.blocks]
+    is_sized = (
+        len(problem.c) == 1
+        or not all(isinstance(value, float) for value in (*matrices, _right_side(problem)))
+        or any(block.nonsmooth.size or block.smooth.size for block in problem.blocks)
+    )
+    return matrices if is_sized else [problem.blocks[0].matrix, *matrices[1:]]
 
 
 def _as_number(matrix: Any) -> Any:
@@ -99,13 +127,18 @@ def _method(case: Case) -> Table:
     for key in "x_solver", "y_solver":
         if getattr(method, key):
             raise InputError(f"{key} is a Python function, which a file cannot hold")
-    check_shapes(method, case.problem.sizes)
+    check_fit(method, case.problem)
     check_constraint_shapes(case.problem, method)
     given = {key: getattr(method, key) for key in KEYS if key not in unstated(method)}
     return _data({key: _setting(value) for key, value in given.items() if value is not None})
 
 
 def _setting(value: Any) -> Any:
+    if isinstance(value, Recurrence):
+        return recurrence_record(value)
+    if isinstance(value, tuple):
+        terms = {f"S[{number}]": _setting(term) for number, term in enumerate(value)}
+        return list(_data(terms).values())
     if isinstance(value, Linearized):
         return _data({key: part for key, part in vars(value).items() if part is not None})
     if isinstance(value, Rule):

@@ -16,10 +16,17 @@ def to_toml(table: Mapping[str, Any], comments: Sequence[str] = ()) -> str:
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             sections += [(f"[[{key}]]", part) for part in value]
         else:
-            lines.append(f"{key} = {_value(value)}")
+            lines.append(_entry(key, value))
     for header, section in sections:
-        lines += ["", header, *(f"{key} = {_value(value)}" for key, value in section.items())]
+        lines += ["", header, *(_entry(key, value) for key, value in section.items())]
     return "\n".join(lines) + "\n"
+
+
+def _entry(key: str, value: Any) -> str:
+    """Return `key = value`. A list of texts, such as a recurrence's moves, has a line for each."""
+    if isinstance(value, list) and value and all(isinstance(line, str) for line in value):
+        return "\n".join([f"{key} = [", *(f"    {_value(line)}," for line in value), "]"])
+    return f"{key} = {_value(value)}"
 
 
 def _value(value: Any) -> str:

@@ -10,27 +10,70 @@ from ipadmm.files.cases.sources import Sources
 from ipadmm.files.cases.tables import SPARSE_KEYS, described, folded, lookup, read_arrays, with_keys
 from ipadmm.files.numerals import numeral
 from ipadmm.linalg.arrays import as_counts, as_number
-from ipadmm.method import Method
+from ipadmm.method import Method, x_parts
+from ipadmm.moves.recurrence import Recurrence
+from ipadmm.moves.text import to_lines
 from ipadmm.parameters.rules import RULES, Rule, options_of
 from ipadmm.parameters.terms import Linearized
+from ipadmm.problem import Problem
+from ipadmm.recurrences import built_in_call
 
-KEYS = ("sigma", "tau", "S", "T", "weights", "relaxation", "order")
+KEYS = ("sigma", "tau", "S", "T", "weights", "relaxation", "order", "recurrence")
 
 
 def read_method(table: Any, sources: Sources | None) -> Method:
-    """With no `sources`, no value may name a file."""
+    """Return the method that a table states. With no `sources`, no value may name a file."""
     settings = with_keys(table, KEYS)
     for key, value in settings.items():
-        is_table = isinstance(value, dict) and not any(folded(k) in SPARSE_KEYS for k in value)
-        is_name = isinstance(value, str) and not names_a_file(value) and numeral(value) is None
-        if key in ("S", "T") and is_table:
-            with within(key):
-                settings[key] = _proximal_term(value, sources)
-        elif is_name:
-            settings[key] = described(folded(value))
+        if key == "recurrence":
+            settings[key] = _recurrence_text(value)
+        elif key == "S" and _is_list_of_terms(value):
+            settings[key] = [_term(f"S[{i}]", term, sources) for i, term in enumerate(value)]
+        elif key in ("S", "T"):
+            settings[key] = _term(key, value, sources)
         else:
-            settings[key] = read_arrays({key: value}, sources, ("S", "T"))[key]
+            settings[key] = _name_or_array(key, value, sources)
     return Method(**settings)
+
+
+def _term(key: str, value: Any, sources: Sources | None) -> Any:
+    if isinstance(value, dict) and not any(folded(k) in SPARSE_KEYS for k in value):
+        with within(key):
+            return _proximal_term(value, sources)
+    return _name_or_array(key, value, sources, is_matrix=True)
+
+
+def _name_or_array(
+    key: str, value: Any, sources: Sources | None, *, is_matrix: bool = False
+) -> Any:
+    if isinstance(value, str) and not names_a_file(value) and numeral(value) is None:
+        return described(folded(value))
+    return read_arrays({key: value}, sources, [key] if is_matrix else [])[key]
+
+
+def _is_list_of_terms(value: Any) -> bool:
+    """Return whether it is a list, and not a matrix, whose entries would all be flat lists."""
+    return isinstance(value, list) and not all(
+        isinstance(row, list) and not any(isinstance(entry, list) for entry in row) for row in value
+    )
+
+
+def _recurrence_text(value: Any) -> str | list[str]:
+    """Return the lines of a step, or the call of a built-in one in lower case."""
+    lines = [value] if isinstance(value, str) else value
+    if not (isinstance(lines, list) and all(isinstance(line, str) for line in lines)):
+        raise InputError(
+            'recurrence must be a built-in one in quotes, as in "sweep([0, 1, 2], 1)", or a list '
+            f"of moves, each in quotes, but is {described(value)}"
+        )
+    is_call = isinstance(value, str) and "return" not in value.lower()
+    text: str | list[str] = value.lower() if is_call else value
+    return text
+
+
+def recurrence_record(recurrence: Recurrence) -> str | list[str]:
+    """Return a recurrence as a file holds it: the call of a built-in one, or else its lines."""
+    return built_in_call(recurrence) or to_lines(recurrence)
 
 
 def _proximal_term(table: dict[str, Any], sources: Sources | None) -> Rule | Linearized:
@@ -59,18 +102,44 @@ def _proximal_term(table: dict[str, Any], sources: Sources | None) -> Rule | Lin
     return Rule(name, **options)
 
 
+def check_fit(method: Method, problem: Problem) -> None:
+    """Raise InputError unless the method's arrays and recurrence fit the problem."""
+    check_shapes(method, problem.sizes)
+    if method.recurrence is None:
+        return
+    with within("recurrence"):
+        method.recurrence.check_blocks(len(problem.blocks))
+    parts = x_parts(problem, method)
+    terms = method.S if isinstance(method.S, tuple) else (method.S,) * len(parts)
+    if len(terms) != len(parts):
+        raise InputError(
+            f"S is a list of {len(terms)}, but needs one term for each part of x, which has "
+            f"{len(parts)}; the last block's term is T"
+        )
+    for number, (term, part) in enumerate(zip(terms, parts, strict=True)):
+        _check_term(f"S[{number}]" if len(parts) > 1 else "S", term, part.size)
+
+
 def check_shapes(method: Method, sizes: tuple[int, int, int]) -> None:
-    """That the method's arrays fit a problem whose x, y and z have these lengths."""
-    needs: dict[str, tuple[Any, tuple[int, ...]]] = {
-        key: (getattr(method, key), (sizes[2],)) for key in ("sigma", "weights")
-    }
-    for key, n in zip("ST", sizes, strict=False):
-        term = getattr(method, key)
-        if isinstance(term, Linearized):
-            needs[f"{key}: matrix"] = term.matrix, (n, n)
-            needs[f"{key}: factor"] = term.factor, (*np.shape(term.factor)[:1], n)
-        else:
-            needs[key] = term, (n, n)
-    for key, (value, shape) in needs.items():
-        if getattr(value, "shape", ()) not in ((), shape):
-            raise InputError(f"{key} has shape {value.shape}, but the problem needs {shape}")
+    """Raise InputError unless the method's arrays fit an x, a y and a z of these lengths.
+
+    Beside a recurrence, S is for the parts of x, so it is left to `check_fit`.
+    """
+    for key in "sigma", "weights":
+        _check_shape(key, getattr(method, key), (sizes[2],))
+    if method.recurrence is None:
+        _check_term("S", method.S, sizes[0])
+    _check_term("T", method.T, sizes[1])
+
+
+def _check_term(name: str, term: Any, size: int) -> None:
+    if isinstance(term, Linearized):
+        _check_shape(f"{name}: matrix", term.matrix, (size, size))
+        _check_shape(f"{name}: factor", term.factor, (*np.shape(term.factor)[:1], size))
+    else:
+        _check_shape(name, term, (size, size))
+
+
+def _check_shape(name: str, value: Any, shape: tuple[int, ...]) -> None:
+    if getattr(value, "shape", ()) not in ((), shape):
+        raise InputError(f"{name} has shape {value.shape}, but the problem needs {shape}")

@@ -30,6 +30,8 @@ from ipadmm.files.writing import check_replaceable, write_files
 from ipadmm.linalg.sparse_matrix import is_sparse
 
 _MOST_IN_PLACE = 16
+# The lists with an entry for each block. Blocks count from 0.
+_BY_BLOCK = ("blocks", "method_S")
 
 
 def save_case(case: Case, path: str | os.PathLike[str], *, force: bool = False) -> None:
@@ -85,11 +87,14 @@ def _is_case_file(path: Path) -> bool:
             return path.is_file()
         text = read_text(path, limits.TABLE_BYTES)
         table = parse_table(text, json_syntax=is_json(text))
-        has_our_keys = "A" in table and table.keys() <= set(KEYS)
+        blocks = lookup(table, "blocks")
+        variables = blocks if isinstance(blocks, list) and blocks else [table]
+        has_matrices = all(isinstance(block, dict) and "A" in block for block in variables)
+        has_our_keys = has_matrices and table.keys() <= set(KEYS)
         if has_our_keys and table.get("format") == FORMAT:
             return True
         case_from_table(table, path.name, path.parent)
-        return has_our_keys or any(lookup(table, key) for key in "pfqg")
+        return has_our_keys or any(lookup(block, key) for block in variables for key in "pfqg")
     return False
 
 
@@ -98,7 +103,8 @@ def _mapped(value: Any, change: Callable[[str, Any], Any], place: str = "") -> A
     if isinstance(value, dict):
         return {k: _mapped(v, change, f"{place}_{k}".lstrip("_")) for k, v in value.items()}
     if isinstance(value, list):
-        return [_mapped(v, change, f"{place}_{i}") for i, v in enumerate(value, start=1)]
+        first = 0 if place in _BY_BLOCK else 1
+        return [_mapped(v, change, f"{place}_{i}") for i, v in enumerate(value, start=first)]
     return change(place, value)
 
 

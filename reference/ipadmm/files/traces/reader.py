@@ -33,7 +33,7 @@ from ipadmm.files.traces.trace import Sizes, Trace
 from ipadmm.files.traces.writer import FORMAT
 from ipadmm.linalg.arrays import LARGEST_ENTRY, Vector
 from ipadmm.linalg.sparse_matrix import is_sparse
-from ipadmm.method import Method
+from ipadmm.method import Method, block_terms
 from ipadmm.parameters.rules import Rule
 
 Restarts = tuple[tuple[int, int, Method], ...]
@@ -272,18 +272,21 @@ def _method(record: Any, sizes: Sizes, count: int) -> tuple[Method | None, Resta
     return _resolved(table, sizes), tuple(entry for entry in restarts if entry[0] < count - 1)
 
 
-def _names_an_operator(table: Mapping[str, Any]) -> bool:
-    """Of a LinearOperator, a trace holds only the shape."""
-    parts = (part for part in table.values() if isinstance(part, dict))
-    return set(table) == {"shape"} or any(map(_names_an_operator, parts))
+def _names_an_operator(value: Any) -> bool:
+    """Return whether a record has a LinearOperator, of which a trace holds only the shape."""
+    if isinstance(value, dict):
+        return set(value) == {"shape"} or any(map(_names_an_operator, value.values()))
+    terms = value if isinstance(value, list) else ()
+    return any(_names_an_operator(term) for term in terms if isinstance(term, dict))
 
 
 def _resolved(table: dict[str, Any], sizes: Sizes) -> Method:
     if _names_an_operator(table):
         raise InputError("S or T was a LinearOperator, which no file holds; audit it from Python")
     method = read_method(table, None)
-    settings = (method.sigma, method.S, method.T, method.weights)
-    if "tau" not in table or any(isinstance(value, str | Rule) for value in settings):
-        raise InputError("must give sigma, tau, S and T as numbers")
+    settings = (method.sigma, *block_terms(method), method.weights)
+    has_step = "tau" in table or "recurrence" in table
+    if not has_step or any(isinstance(value, str | Rule) for value in settings):
+        raise InputError("must give sigma, tau, S and T as numbers; a recurrence stands for tau")
     check_shapes(method, sizes)
     return method

@@ -16,10 +16,12 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ipadmm.errors import InputError
+from ipadmm.files.cases.method_table import KEYS, recurrence_record
 from ipadmm.files.writing import check_writable, replacing, writing
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method
+from ipadmm.moves.recurrence import Recurrence
 from ipadmm.parameters.terms import Linearized
 from ipadmm.solver import Result
 from ipadmm.state import Restart, State
@@ -134,6 +136,10 @@ def method_record(method: Method, *, arrays: bool = True) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, float | str):
             return float(value) if isinstance(value, float) else str(value)
+        if isinstance(value, Recurrence):
+            return recurrence_record(value)
+        if isinstance(value, tuple):
+            return [plain(term) for term in value]
         if isinstance(value, Linearized):
             return {key: plain(part) for key, part in vars(value).items() if part is not None}
         if isinstance(value, LinearOperator) or not arrays:
@@ -144,6 +150,11 @@ def method_record(method: Method, *, arrays: bool = True) -> dict[str, Any]:
         parts = {"rows": entries.row, "columns": entries.col, "values": entries.data}
         return {"shape": list(value.shape)} | {key: part.tolist() for key, part in parts.items()}
 
-    keys = ["sigma", "tau", "S", "T", *["weights"] * (method.weights is not None)]
-    keys += ["relaxation"] * (method.relaxation != 1) + ["order"] * (method.order != "xy")
-    return {key: plain(getattr(method, key)) for key in keys}
+    left_out = {
+        "tau": method.recurrence is not None,
+        "weights": method.weights is None,
+        "relaxation": method.relaxation == 1,
+        "order": method.order == "xy",
+        "recurrence": method.recurrence is None,
+    }
+    return {key: plain(getattr(method, key)) for key in KEYS if not left_out.get(key)}
