@@ -75,6 +75,22 @@ def low_rank_inverse(P: SelfAdjoint) -> Solve | None:
     return None if solve is None else lambda b: (b - term.transpose @ solve(U @ b)) / rho
 
 
+def inverse(P: SelfAdjoint) -> Solve | None:
+    """Return a solver for Px = b in b's arithmetic, or None unless P is positive definite."""
+    if solve := low_rank_inverse(P):
+        return refined(solve, P)
+    in_doubles = _diagonal_inverse(P) if P.is_diagonal else factorise(P.assemble())
+    if in_doubles is None:
+        return None
+    precisely = refined(in_doubles, P)
+    return lambda b: precisely(b) if b.dtype == object else in_doubles(b)
+
+
+def _diagonal_inverse(P: SelfAdjoint) -> Solve | None:
+    diagonal = P.diagonal()
+    return (lambda b: b / diagonal) if np.all(diagonal > 0) else None
+
+
 def in_any_precision(solve: Solve, residual: Vector) -> Vector:
     """Apply a solver in doubles to a vector that may be too small for them."""
     arithmetic = arithmetic_of(residual)

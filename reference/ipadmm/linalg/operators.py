@@ -28,7 +28,7 @@ from ipadmm.linalg.arrays import (
 )
 from ipadmm.linalg.lanczos import lanczos
 from ipadmm.linalg.precision import DOUBLE, Arithmetic, arithmetic_of
-from ipadmm.linalg.sparse_matrix import column_sums, largest_row_sum, nonzeros_per_row
+from ipadmm.linalg.sparse_matrix import column_sums, is_sparse, largest_row_sum, nonzeros_per_row
 
 Coefficient: TypeAlias = int | float | Fraction
 
@@ -83,6 +83,11 @@ class Term:
         rows = largest_row_sum(self.matrix)
         return float(column_sums(self.matrix, 1).max()) * rows if self.gram else rows
 
+    @property
+    def is_explicit(self) -> bool:
+        """Whether its entries can be written out."""
+        return not isinstance(self.matrix, LinearOperator)
+
     @cached_property
     def is_diagonal(self) -> bool:
         """Whether the pattern of non-zeros alone makes the term diagonal."""
@@ -110,6 +115,12 @@ class Term:
         assert not isinstance(self.matrix, LinearOperator)
         product: Explicit = self.transpose @ self.matrix if self.gram else self.matrix
         return product
+
+    def rescaled(self, units: Vector) -> "Term":
+        """Return U·term·U, where U = diag(units)."""
+        gram = self.gram or self.matrix is None
+        matrix = scaled_identity(1.0, len(units)) if self.matrix is None else self.matrix
+        return Term(self.name, with_factors(matrix, None if gram else units, units), gram)
 
 
 IDENTITY = Term("I")
@@ -171,13 +182,7 @@ class SelfAdjoint:
         """UMU for each M, where U = diag(units). A term that they share stays shared."""
         if np.all(units == 1):
             return list(operators)
-        images: dict[Term, Term] = {}
-        for term in (term for M in operators for term in M.terms if term not in images):
-            gram = term.gram or term.matrix is None
-            matrix = scaled_identity(1.0, len(units)) if term.matrix is None else term.matrix
-            images[term] = Term(
-                term.name, with_factors(matrix, None if gram else units, units), gram
-            )
+        images = {term: term.rescaled(units) for term in {t for M in operators for t in M.terms}}
         return [cls({images[t]: w for t, w in M.terms.items()}, len(units)) for M in operators]
 
     def sized(self, size: int) -> "SelfAdjoint":
@@ -239,7 +244,7 @@ class SelfAdjoint:
 
     @property
     def is_explicit(self) -> bool:
-        return not any(isinstance(term.matrix, LinearOperator) for term in self.terms)
+        return all(term.is_explicit for term in self.terms)
 
     @property
     def is_diagonal(self) -> bool:
@@ -250,7 +255,7 @@ class SelfAdjoint:
 
     def assemble(self) -> Explicit:
         """The matrix itself, sparse if every term is."""
-        if any(isinstance(term.matrix, np.ndarray) for term in self.terms):
+        if not all(term.matrix is None or is_sparse(term.matrix) for term in self.terms):
             return self.dense()
         total: Any = sparse.csr_array((self.n, self.n))
         for term, weight in self.rounded:

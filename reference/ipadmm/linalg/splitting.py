@@ -1,5 +1,6 @@
 """Split an operator into the diagonal blocks that its pattern of non-zeros allows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,12 @@ def components(operator: SelfAdjoint) -> tuple[Indices, list[Indices]]:
     rest = rest[np.argsort(labels[rest], kind="stable")]
     groups = np.split(rest, np.flatnonzero(np.diff(labels[rest])) + 1) if len(rest) else []
     return np.flatnonzero(alone), groups
+
+
+def is_block_diagonal(operator: SelfAdjoint, sizes: Sequence[int]) -> bool:
+    """Return whether its pattern of non-zeros joins no two of these consecutive parts."""
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return all(np.ptp(owner[group]) == 0 for group in components(operator)[1])
 
 
 def _labels(terms: list[Term], n: int, entries: int | None) -> Indices:

@@ -20,7 +20,7 @@ from ipadmm.linalg.lanczos import lanczos
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.sparse_matrix import is_sparse, nonzeros_per_row
 from ipadmm.linalg.spectrum import leading, upper_estimate
-from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.terms import Linearized, SymmetricGaussSeidel, check_sizes
 from ipadmm.parameters.units import shared
 from ipadmm.problem import Block
 
@@ -89,10 +89,7 @@ def example_4_3(block: Block, sigma: float, *, sizes: Sequence[int] | None = Non
     if sizes is None and not isinstance(block.nonsmooth, SeparableSum):
         raise InputError("example_4_3 needs sizes, unless the non-smooth term is a separable sum")
     lengths = block.nonsmooth.sizes if sizes is None else as_counts(sizes, "sizes")  # type: ignore[attr-defined]
-    if sum(lengths) != block.size:
-        raise InputError(
-            f"sizes add up to {sum(lengths)}, but the variable has {block.size} entries"
-        )
+    check_sizes(lengths, block)
     parts = (block.majorant - block.minorant, block.minorant / 2, sigma * block.gram)
     if block.size > _DENSE_LIMIT or not all(part.is_explicit for part in parts):
         raise InputError(f"example_4_3 needs explicit matrices of size at most {_DENSE_LIMIT}")
@@ -108,6 +105,19 @@ def example_4_3(block: Block, sigma: float, *, sizes: Sequence[int] | None = Non
     return Linearized(
         rho, matrix=sparse.block_diag([sparse.csr_array(M + M.T) / 2 for M in blocks])
     )
+
+
+def sgs(block: Block, sigma: float, *, sizes: Sequence[int] | None = None) -> SymmetricGaussSeidel:
+    """S = U·D⁻¹·Uᵀ for Σ̂f + σAᵀA = Uᵀ + D + U: a symmetric Gauss-Seidel sweep over x's parts.
+
+    The parts have the given `sizes`, or else are the problem's blocks, or those of a separable sum
+    p. Only the first may have a non-smooth term (Li, Sun and Toh, arXiv:1703.06629).
+    """
+    if sizes is None and block.parts:
+        sizes = [part.size for part in block.parts]
+    elif sizes is None:
+        sizes = block.nonsmooth.sizes if isinstance(block.nonsmooth, SeparableSum) else [block.size]
+    return SymmetricGaussSeidel(as_counts(sizes, "sizes"))
 
 
 def sharp(block: Block, sigma: float) -> Linearized:
@@ -220,6 +230,7 @@ RULES: dict[str, Callable[..., Any]] = {
         example_4_1,
         example_4_2,
         example_4_3,
+        sgs,
         sharp,
         proved,
         rho2,

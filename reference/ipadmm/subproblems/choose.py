@@ -10,11 +10,13 @@ from ipadmm.errors import SubproblemError
 from ipadmm.functions.nonsmooth import Nonsmooth, SeparableSum
 from ipadmm.functions.smooth import Zero
 from ipadmm.linalg.arrays import EPS, Explicit, Vector
-from ipadmm.linalg.factorisation import factorise, low_rank_inverse, refined
+from ipadmm.linalg.factorisation import inverse
+from ipadmm.linalg.gauss_seidel import gauss_seidel_terms, splitting_of
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.precision import DOUBLE, Arithmetic
 from ipadmm.linalg.spectrum import smallest
-from ipadmm.linalg.splitting import components, restricted
+from ipadmm.linalg.splitting import is_block_diagonal, restricted
+from ipadmm.parameters.first_part import on_first_part
 from ipadmm.subproblems.direct import (
     LinearSubproblem,
     ProxSubproblem,
@@ -23,6 +25,7 @@ from ipadmm.subproblems.direct import (
     UserSubproblem,
 )
 from ipadmm.subproblems.inner import InnerSubproblem
+from ipadmm.subproblems.sweep import SweepSubproblem
 
 
 class Names(NamedTuple):
@@ -69,6 +72,10 @@ def stiffness(function: Nonsmooth, P: SelfAdjoint) -> Vector | float:
     """
     if isinstance(function, Zero):
         return 0.0
+    if splitting := splitting_of(P):
+        entries, first = np.zeros(P.n), on_first_part(function, splitting.sizes)
+        entries[splitting.spans[0]] = stiffness(first, splitting.blocks[0])
+        return entries
     return P.diagonal() if P.is_diagonal else P.magnitude
 
 
@@ -84,7 +91,10 @@ def _negative(P: SelfAdjoint) -> bool:
 def _direct(
     function: Nonsmooth, P: SelfAdjoint, names: Names, arithmetic: Arithmetic
 ) -> Subproblem | None:
-    if not P.is_explicit:
+    if splitting := splitting_of(P):
+        first = on_first_part(function, splitting.sizes)
+        return SweepSubproblem(splitting, subproblem(first, splitting.blocks[0], names, arithmetic))
+    if not P.is_explicit or gauss_seidel_terms(P):
         return None
     if P.is_diagonal or (arithmetic is DOUBLE and _cancels_to_diagonal(P)):
         if not np.all(P.diagonal() > _diagonal_noise(P)):
@@ -94,17 +104,14 @@ def _direct(
             return ProxSubproblem(function, diagonal.max())
         if function.separable:
             return ProxSubproblem(function, diagonal)
-    if isinstance(function, SeparableSum) and _splits(P, function.sizes):
+    if isinstance(function, SeparableSum) and is_block_diagonal(P, function.sizes):
         parts = [
             subproblem(part, restricted(P, np.arange(P.n)[span]), names, arithmetic)
             for part, span in zip(function.parts, function.spans, strict=True)
         ]
         return SplitSubproblem(parts, function.spans)
-    if isinstance(function, Zero):
-        if solve := low_rank_inverse(P):
-            return LinearSubproblem(refined(solve, P))
-        if solve := factorise(P.assemble()):
-            return LinearSubproblem(solve if arithmetic is DOUBLE else refined(solve, P))
+    if isinstance(function, Zero) and (solve := inverse(P)):
+        return LinearSubproblem(solve)
     return None
 
 
@@ -118,8 +125,3 @@ def _cancels_to_diagonal(P: SelfAdjoint) -> bool:
     matrix: Explicit = P.assemble()
     rest = float(abs(matrix - sparse.diags_array(matrix.diagonal())).sum(axis=1).max())
     return rest == 0 or rest <= tolerance
-
-
-def _splits(P: SelfAdjoint, sizes: tuple[int, ...]) -> bool:
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    return all(np.ptp(owner[group]) == 0 for group in components(P)[1])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ipadmm.linalg.arrays import Vector, norm
+from ipadmm.linalg.gauss_seidel import GaussSeidelTerm
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.problem import Block
 from ipadmm_checks.conditions.curvature import check_curvature
@@ -166,7 +167,8 @@ class Assumptions:
     def _symmetry(self, key: str, operators: Sequence[SelfAdjoint]) -> None:
         """The factor of a term MᵀM needs its adjoint, and any other term must be its own."""
         terms = {term: None for operator in operators for term in operator.terms}
-        for term in terms:
+        # A Gauss-Seidel term is made from explicit matrices, and is symmetric by its formula.
+        for term in (term for term in terms if not isinstance(term, GaussSeidelTerm)):
             if isinstance(term.matrix, LinearOperator) and term.matrix is not self.block.matrix:
                 sampler = AdjointSampler(term.matrix, term.transpose if term.gram else term.matrix)
                 if self._found[key].verdict == "holds":

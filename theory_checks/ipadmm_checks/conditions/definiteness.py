@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from ipadmm.linalg.arrays import EPS, Vector
+from ipadmm.linalg.gauss_seidel import GaussSeidelTerm, gauss_seidel_terms
 from ipadmm.linalg.operators import IDENTITY, SelfAdjoint
 from ipadmm.linalg.splitting import Indices, components, restricted
 from ipadmm_checks.conditions import exact, floating
 from ipadmm_checks.conditions.extremes import Extremes, Key, key_of, of_one_term
+from ipadmm_checks.conditions.gauss_seidel import structural_sign
 from ipadmm_checks.conditions.sign import Sign
 from ipadmm_checks.findings import weakest
 
@@ -60,7 +62,9 @@ class Definiteness:
         sign = self.sign(operator)
         if sign.direction is None or not sign.nullity or sign.at_least < 0:
             return sign.direction
-        support = np.flatnonzero(sign.direction)
+        # A Gauss-Seidel term is exact only as a whole.
+        is_whole = gauss_seidel_terms(operator)
+        support = np.arange(operator.n) if is_whole else np.flatnonzero(sign.direction)
         entries = exact.kernel_vector(restricted(operator, support)) if support[1:].size else None
         if entries is None:
             return sign.direction
@@ -71,6 +75,9 @@ class Definiteness:
     def _by_terms(self, operator: SelfAdjoint, strict: bool) -> Sign | None:
         """Positive multiples of semidefinite terms are semidefinite, and definite if one is."""
         if operator.is_diagonal or min(operator.terms.values()) < 0:
+            return None
+        if len(operator.terms) == len(gauss_seidel_terms(operator)):
+            # Its least eigenvalue is known to be 0, and needs no estimate.
             return None
         signs = [
             (self.sign(SelfAdjoint({term: Fraction(1)}, operator.n)), weight)
@@ -89,6 +96,8 @@ class Definiteness:
     def _sign(self, operator: SelfAdjoint, quick: bool) -> Sign:
         if operator.n == 0:
             return Sign(1, 1, "exact", math.inf, nullity=0)
+        if terms := gauss_seidel_terms(operator):
+            return self._gauss_seidel_sign(operator, *terms)
         if not operator.is_explicit:
             return floating.estimated_sign(operator, self.extremes)
         alone, groups = self._components(operator)
@@ -111,6 +120,22 @@ class Definiteness:
             nullity=sum(nullities) if len(nullities) == len(signs) else None,
             error=worst.eigenvalue - min(sign.eigenvalue - sign.error for sign in signs),
         )
+
+    def _gauss_seidel_sign(self, operator: SelfAdjoint, term: GaussSeidelTerm) -> Sign:
+        """Return the sign by structure, or else as for any block.
+
+        The rounding errors of S have no proven bound, so floating point gives only an estimate.
+        """
+        if sign := structural_sign(self, operator, term):
+            return sign
+        if operator.is_explicit:
+            guess = floating.bounded_sign(operator)
+        else:
+            guess = floating.estimated_sign(operator, self.extremes)
+        if not exact.is_affordable(operator):
+            return replace(guess, evidence="estimated")
+        sign = exact.exact_sign(operator)
+        return replace(sign, direction=guess.direction) if sign.direction is None else sign
 
     def _block_sign(self, block: SelfAdjoint, quick: bool) -> Sign:
         if block.n > _BOUNDED_LIMIT:

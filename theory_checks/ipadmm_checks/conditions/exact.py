@@ -10,15 +10,23 @@ from flint import ctx, fmpq, fmpq_mat, fmpq_poly
 from scipy import sparse
 
 from ipadmm.linalg.arrays import Vector, norm, to_dense
+from ipadmm.linalg.gauss_seidel import GaussSeidel, GaussSeidelTerm, gauss_seidel_terms
 from ipadmm.linalg.operators import SelfAdjoint, Term
 from ipadmm_checks.conditions.sign import Sign
 
 # The characteristic polynomial's cost grows like n⁴.
 SIZE_LIMIT = 256
 _ENTRY_LIMIT = 2_000_000
+# The entries of U·D⁻¹·Uᵀ have about n times as many digits as those of the data.
+_GAUSS_SEIDEL_LIMIT = 24
 
 
 def is_affordable(operator: SelfAdjoint) -> bool:
+    for term in gauss_seidel_terms(operator):
+        if operator.n > _GAUSS_SEIDEL_LIMIT or not is_affordable(term.matrix.M):
+            return False
+    if not operator.is_explicit:
+        return False
     rows = sum(term.matrix.shape[0] for term in operator.terms if term.matrix is not None)
     return operator.n <= SIZE_LIMIT and rows * operator.n <= _ENTRY_LIMIT
 
@@ -92,7 +100,21 @@ def largest_modulus(polynomial: fmpq_poly) -> float:
         return max((float(abs(root).mid()) for root, _ in roots), default=0.0)
 
 
+def _rational_gauss_seidel(S: GaussSeidel) -> fmpq_mat:
+    """Return the sum of U_j·D_j⁻¹·U_jᵀ over the block columns U_j of U."""
+    n = S.M.n
+    M, total = np.array(rational_operator(S.M).tolist(), dtype=object), fmpq_mat(n, n)
+    for span in S.spans[1:]:
+        columns = M[:, span].copy()
+        columns[span.start :] = 0
+        U, D = fmpq_mat(columns.tolist()), fmpq_mat(M[span, span].tolist())
+        total += U * D.solve(U.transpose())
+    return total
+
+
 def _rational_term(term: Term, size: int) -> fmpq_mat:
+    if isinstance(term, GaussSeidelTerm):
+        return _rational_gauss_seidel(term.matrix)
     if term.unrounded:
         N, d = rational_matrix(term.unrounded[0]), term.unrounded[1]
         rows = [

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ipadmm.linalg.gauss_seidel import gauss_seidel_terms
 from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.linalg.spectrum import smallest
 from ipadmm_checks.conditions.definiteness import Definiteness
@@ -74,7 +75,7 @@ def _estimate(base: SelfAdjoint, fall: SelfAdjoint) -> Fraction:
         operator = base - share * fall
         value, vector, _ = smallest(operator, SEED, tolerance=1e-6)
         support = np.flatnonzero(vector)
-        if len(support) == 1 and operator.is_explicit:
+        if len(support) == 1 and operator.is_explicit and not gauss_seidel_terms(base):
             height, slope = (exact_diagonal(part, support)[0] for part in (base, fall))
         elif value < -operator.rounding:
             height, slope = Fraction(base.form(vector)), Fraction(fall.form(vector))

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipadmm.linalg.gauss_seidel import splitting_of
+from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.parameters.units import Units, diagonal_units, shared
 from ipadmm.state import State
 from ipadmm_checks.definitions import Operators
@@ -25,7 +27,7 @@ class Frame(NamedTuple):
     def of(cls, ops: Operators) -> "Frame":
         problem = ops.problem
         pairs = (problem.x_block, ops.P), (problem.y_block, ops.Q)
-        x, y = (1 / shared(block, 1 / diagonal_units(P)) for block, P in pairs)
+        x, y = (1 / shared(block, 1 / diagonal_units(_stored_part(P))) for block, P in pairs)
         units = Units(1 / ops.weights, x, y, 1.0)
         is_even = np.all(units.x == 1) and np.all(units.y == 1)
         return cls(ops if is_even else ops.in_units(units), units)
@@ -40,3 +42,12 @@ class Frame(NamedTuple):
                 point, state=state, dual_x=point.dual_y, dual_y=point.dual_x, units=units
             )
         return point.converted(self.units)
+
+
+def _stored_part(P: SelfAdjoint) -> SelfAdjoint:
+    """Return M for P = M + U·D⁻¹·Uᵀ, and any other P as it is.
+
+    Over N parts, the diagonal of such a P lies between M's and N times M's, so M gives its units.
+    """
+    splitting = splitting_of(P)
+    return splitting.M if splitting else P

@@ -1,0 +1,36 @@
+"""The non-smooth term of a variable's first part, where the other parts have none."""
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
+from ipadmm.errors import InputError
+from ipadmm.functions.nonsmooth import Nonsmooth, SeparableSum
+from ipadmm.functions.smooth import Zero
+
+
+def on_first_part(function: Nonsmooth, sizes: Sequence[int]) -> Nonsmooth:
+    """Return p₁ with p(x) = p₁(x₁), where x has parts of these sizes, or raise InputError."""
+    functions, lengths = [], []
+    for summand, start, stop in _summands(function, 0, sum(sizes)):
+        if stop > sizes[0] and not isinstance(summand, Zero):
+            entry = max(start, sizes[0])
+            part = 1 + sum(end <= entry for end in accumulate(sizes))
+            raise InputError(
+                "sgs allows a non-smooth term on the first part only, but "
+                f"{type(summand).__name__} acts on part {part}. Put the part that has one first, "
+                "and give the others none. If two have one, move one into the other variable, as "
+                "a copy that a constraint ties to it"
+            )
+        if start < sizes[0]:
+            functions.append(summand)
+            lengths.append(min(stop, sizes[0]) - start)
+    return functions[0] if len(functions) == 1 else SeparableSum(functions, lengths)
+
+
+def _summands(function: Nonsmooth, start: int, stop: int) -> Iterator[tuple[Nonsmooth, int, int]]:
+    """Yield the functions that are not themselves separable sums, with the ends of each."""
+    if not isinstance(function, SeparableSum):
+        yield function, start, stop
+        return
+    for part, span in zip(function.parts, function.spans, strict=True):
+        yield from _summands(part, start + span.start, start + span.stop)
