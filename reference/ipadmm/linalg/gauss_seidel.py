@@ -184,10 +184,10 @@ def _inverse_of_part(D: SelfAdjoint, index: int) -> Solve:
     if solve := inverse(D):
         return solve
     raise InputError(
-        f"sgs needs a positive definite diagonal block for each part, but that of part {index + 1} "
-        "is singular to working precision: the part's columns in the constraint are dependent, "
-        "and the majorant does not make up for it. Remove the dependent columns, divide the part "
-        'further, or use the rule "auto"'
+        f"sgs needs a positive definite diagonal block for each part, but that of part {index}, "
+        "counting from 0, is singular to working precision: the part's columns in the constraint "
+        "are dependent, and the majorant does not make up for it. Remove the dependent columns, "
+        'divide the part further, or use the rule "auto"'
     )
 
 

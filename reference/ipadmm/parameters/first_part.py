@@ -14,12 +14,12 @@ def on_first_part(function: Nonsmooth, sizes: Sequence[int]) -> Nonsmooth:
     for summand, start, stop in _summands(function, 0, sum(sizes)):
         if stop > sizes[0] and not isinstance(summand, Zero):
             entry = max(start, sizes[0])
-            part = 1 + sum(end <= entry for end in accumulate(sizes))
+            part = sum(end <= entry for end in accumulate(sizes))
             raise InputError(
                 "sgs allows a non-smooth term on the first part only, but "
-                f"{type(summand).__name__} acts on part {part}. Put the part that has one first, "
-                "and give the others none. If two have one, move one into the other variable, as "
-                "a copy that a constraint ties to it"
+                f"{type(summand).__name__} acts on part {part}, counting from 0. Put the part that "
+                "has one first. If two have one, give one of them to the other variable, on a copy "
+                "that a further constraint ties to the part"
             )
         if start < sizes[0]:
             functions.append(summand)
