@@ -68,7 +68,11 @@ def _term(setting: Any, ends: list[float] | None, subtracted: str) -> str:
     if isinstance(setting, float):
         return f"{number(setting)}·I ({kind})"
     form = "a matrix"
-    if "rho" in setting:
+    if isinstance(setting, list):
+        form = "a term for each part of x"
+    elif setting.get("rule") == "sgs":
+        form = "symmetric Gauss-Seidel, U·D⁻¹·Uᵀ"
+    elif "rho" in setting:
         more = "".join(
             words for key, words in (("factor", " + UᵀU"), ("matrix", " + M")) if key in setting
         )
@@ -76,12 +80,24 @@ def _term(setting: Any, ends: list[float] | None, subtracted: str) -> str:
     return f"{form} ({kind}: eigenvalues from {number(low, 4)} to {number(high, 4)})"
 
 
+def _recurrence(method: Record) -> str:
+    """Return a built-in recurrence's name, or a few words for one that is stored as its moves."""
+    recurrence = method["recurrence"]
+    return recurrence if isinstance(recurrence, str) else f"a step of {len(recurrence)} moves"
+
+
+def _step(method: Record) -> list[tuple[str, str]]:
+    if "recurrence" in method:
+        return [("σ", sigma(method["sigma"])), ("Recurrence", _recurrence(method))]
+    return [("σ, τ", f"{sigma(method['sigma'])}, {unrounded(method['tau'])}")]
+
+
 def settings(record: Record) -> list[tuple[str, str]]:
     """The facts of a check, as labelled lines."""
     method, spectra, chosen = record["method"], record["spectra"], record["checked_with"]
     lines = [
         ("Sizes", ", ".join(f"{key}: {size}" for key, size in record["sizes"].items())),
-        ("σ, τ", f"{sigma(method['sigma'])}, {unrounded(method['tau'])}"),
+        *_step(method),
         *([("Relaxation", unrounded(method["relaxation"]))] if "relaxation" in method else []),
         *([("Order", "y, then x")] if "order" in method else []),
         ("S", _term(method["S"], spectra["S"], "Σ̂f - σAᵀA")),
@@ -105,7 +121,9 @@ def settings(record: Record) -> list[tuple[str, str]]:
     if record["run"]:
         used = f"α = {number(chosen['alpha'], 10)}, η = {number(chosen['eta'], 10)}"
         lines += [("Run checked with", used), *run(record["run"])]
-    moot = ("Admissible α", "Admissible η", "Run checked with") if "relaxation" in method else ()
+    limit = next(claim for claim in record["claims"] if claim["id"] == "b.tau")
+    is_papers = limit["verdict"] != "not_applicable"
+    moot = () if is_papers else ("Admissible α", "Admissible η", "Run checked with")
     return [line for line in lines if line[0] not in moot]
 
 
@@ -184,7 +202,8 @@ def method_name(record: Record) -> str:
         if is_fixed and isinstance(method["sigma"], float)
         else ""
     )
-    return f"{record['case']} ({penalty}τ = {number(method['tau'], 4)})"
+    step = _recurrence(method) if "recurrence" in method else f"τ = {number(method['tau'], 4)}"
+    return f"{record['case']} ({penalty}{step})"
 
 
 def comparison(methods: list[Record]) -> Table:
@@ -196,10 +215,11 @@ def comparison(methods: list[Record]) -> Table:
         if result.get("maximum") is not None:
             value = f"{number(result['maximum'], 10)} (maximised)"
         outcome = [result.get("status", "refused"), *steps, value]
-        rows.append(
-            [str(i), record["case"], facts["σ, τ"], facts["S"], headline(record)[0], *outcome]
-        )
-    columns = ["method", "case", "σ, τ", "S", "verdict", "status", "steps", "restarts", "objective"]
+        step = ", ".join(text for _, text in _step(record["method"]))
+        rows.append([str(i), record["case"], step, facts["S"], headline(record)[0], *outcome])
+    any_recurrence = any("recurrence" in record["method"] for record in methods)
+    step = "σ, τ or recurrence" if any_recurrence else "σ, τ"
+    columns = ["method", "case", step, "S", "verdict", "status", "steps", "restarts", "objective"]
     return Table("Methods", columns, rows)
 
 

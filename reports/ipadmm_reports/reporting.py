@@ -21,6 +21,7 @@ from ipadmm_reports.figures.convergence import CONVERGENCE_FIGURES, convergence_
 from ipadmm_reports.figures.settings import settings_plots
 from ipadmm_reports.page import report_folder, write_report
 from ipadmm_reports.prose import statement
+from ipadmm_reports.prose.steps import steps
 
 # A rate is fitted over a decade of steps, and the first ten or so say little.
 _TELLING_STEPS, _HELD_STEPS = 100, 250
@@ -101,10 +102,11 @@ def publish(
         plots = separately(convergence_charts(verification.series, held.series if held else None))
         plots += settings_plots(verification.certificate)
         series = {"series.csv": verification.series} | ({HELD_SERIES: held.series} if held else {})
+        ops = verification.certificate.workings.operators
         page = write_report(
             folder, "report.html", record, plots, series,
             {"proof.json": to_json(verification.proof)} if verification.proof else {},
-            problem=statement.problem(case), steps=statement.steps(verification.certificate),
+            problem=statement.problem(case), steps=steps(ops.bound), exchanged=ops.exchanged,
             lyapunov=statement.lyapunov(verification), settings=phrases.settings(record),
             rates=phrases.rates({"rates": records.rates_record(held or verification)}),
             held=held, command=command, options=_stated(options),
@@ -114,13 +116,13 @@ def publish(
 
 def _held_run(case: Case, first: Verification, options: Mapping[str, Any]) -> Verification | None:
     """From the start again, since the end of the run is too near a solution to show a rate."""
-    run, steps = first.run, min(_HELD_STEPS, options["iterations"] or options["max_iter"])
+    run, count = first.run, min(_HELD_STEPS, options["iterations"] or options["max_iter"])
     if not (run and run.restarts and first.verdict != "violated" and first.rates):
         return None
     longest = first.series["local_k"].max() + 1
-    if first.certificate.part_b != "holds" or longest >= min(_TELLING_STEPS, steps):
+    if first.certificate.part_b != "holds" or longest >= min(_TELLING_STEPS, count):
         return None
-    fixed = {**options, "iterations": steps, "prove": False}
+    fixed = {**options, "iterations": count, "prove": False}
     if known := first.solution:
         # A search in proportion to so short a run might not find it again.
         fixed["solution"] = Planted(known.x, known.y, known.z)

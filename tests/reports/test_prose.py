@@ -12,6 +12,7 @@ from ipadmm_checks import certify, verify
 from ipadmm_checks.claims import ALL_CLAIMS
 from ipadmm_reports.prose import functions, outline, statement
 from ipadmm_reports.prose.names import NAMES, in_words
+from ipadmm_reports.prose.steps import steps
 from ipadmm_reports.records import check_record
 
 F = Quadratic(2, 1, minorant=0.5, majorant=3)
@@ -83,7 +84,7 @@ def test_the_printed_method_is_the_one_that_runs(problem, variant):
     method = Method(0.5, 1.25, -0.3, 0.1, **variant)
     values = DATA | {"σ": 0.5, "τ": 1.25, "S": -0.3, "T": 0.1, "ω": method.relaxation}
     values |= {"x^k": 3, "y^k": -2, "z^k": 1, "∇f(x^k)": 5, "∇g(y^k)": -4}
-    for formula in statement.steps(certify(problem, method)):
+    for formula in steps(certify(problem, method).workings.operators.bound):
         name = formula.split(" = ")[0]
         if "argmin" in formula:
             left, middle, right = (evaluate(formula, values | {name[0]: t}) for t in (-1, 0, 1))

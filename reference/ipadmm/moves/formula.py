@@ -146,12 +146,34 @@ def applied(operation: str, left: Any, right: Any) -> Any:
         raise InputError("a weight divides by zero")
     if isinstance(a, Fraction) and isinstance(b, Fraction) and operation != "**":
         return as_weight(_OPERATIONS[operation](a, b))
+    (sign_a, size_a), (sign_b, size_b) = sign_and_size(a), sign_and_size(b)
+    # Signs go to the front of a product, so that a sum can be written with minus signs.
+    if operation in ("*", "/") and -1 in (sign_a, sign_b):
+        size = applied(operation, size_a, size_b)
+        return size if sign_a == sign_b else _formula("*", Fraction(-1), size)
+    if operation in ("+", "-") and sign_b < 0:
+        return applied("-" if operation == "+" else "+", a, size_b)
     if is_number(b, 0 if operation in ("+", "-") else 1):
         return a
     if (operation == "+" and is_number(a, 0)) or (operation == "*" and is_number(a, 1)):
         return b
+    return (
+        applied("*", -1, b) if operation == "-" and is_number(a, 0) else _formula(operation, a, b)
+    )
+
+
+def _formula(operation: str, a: Weight, b: Weight) -> Formula:
     symbols = 1 + sum(value.symbols if isinstance(value, Formula) else 1 for value in (a, b))
     return Formula(operation, (a, b), symbols)
+
+
+def sign_and_size(weight: Weight) -> tuple[int, Weight]:
+    """Return the sign that is written in front of a weight, as 1 or -1, and what follows it."""
+    if isinstance(weight, Fraction):
+        return -1 if weight < 0 else 1, abs(weight)
+    if weight.operation == "*" and is_number(weight.operands[0], -1):
+        return -1, weight.operands[1]
+    return 1, weight
 
 
 def is_number(weight: Any, number: int) -> bool:
@@ -219,6 +241,9 @@ def _written(weight: Weight) -> tuple[str, int]:
         return text, _PRECEDENCE["/"] if "/" in text else _ATOM
     if not weight.operands:
         return weight.operation, _ATOM
+    sign, size = sign_and_size(weight)
+    if sign < 0:
+        return f"-{written(size, as_factor=True)}", _PRECEDENCE["-"]
     level = _PRECEDENCE[weight.operation]
     (left, a), (right, b) = map(_written, weight.operands)
     left = f"({left})" if a < level or (a == level and weight.operation == "**") else left

@@ -6,6 +6,8 @@ from fractions import Fraction
 from numbers import Integral
 from typing import Any, NoReturn
 
+import numpy as np
+
 from ipadmm.errors import InputError, described_type
 from ipadmm.linalg.arrays import EPS
 from ipadmm.moves.formula import (
@@ -45,9 +47,6 @@ _SAMPLED_STEPS = (*range(32), 1000)
 
 class Symbol:
     """An iterate while a step is being recorded: a linear combination of points, by their names."""
-
-    # Makes `numpy_number * w` defer to __rmul__.
-    __array_ufunc__ = None
 
     def __init__(self, moves: "Moves", terms: dict[str, Weight]) -> None:
         self.moves = moves
@@ -95,6 +94,12 @@ class Symbol:
 
     def __truediv__(self, divisor: Any) -> "Symbol":
         return self._scaled("/", divisor)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> "Symbol":
+        """Return `numpy_number * w`. Any other function of NumPy would need the values."""
+        if ufunc is not np.multiply or method != "__call__":
+            self._refuse()
+        return self * (inputs[1] if inputs[0] is self else inputs[0])
 
     def _scaled(self, operation: str, number: Any) -> "Symbol":
         if isinstance(number, Symbol):

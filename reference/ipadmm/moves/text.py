@@ -6,11 +6,19 @@ Text is parsed and never run: only moves, arithmetic and the built-in recurrence
 import ast
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
 from typing import Any
 
 from ipadmm.errors import InputError, unknown, within
-from ipadmm.moves.formula import NESTEROV, Formula, Weight, applied, as_weight, is_weight, written
+from ipadmm.moves.formula import (
+    NESTEROV,
+    Formula,
+    Weight,
+    applied,
+    as_weight,
+    is_weight,
+    sign_and_size,
+    written,
+)
 from ipadmm.moves.recording import LONGEST, Moves, Symbol, record
 from ipadmm.moves.recurrence import (
     Ascend,
@@ -52,10 +60,10 @@ def sum_text(weights: Sequence[Weight], names: Sequence[str], times: str) -> str
     """Return Σ weight·name as text, with `times` between a weight and its name."""
     text = ""
     for weight, name in zip(weights, names, strict=True):
-        is_negative = isinstance(weight, Fraction) and weight < 0
-        size = written(-weight if is_negative else weight, as_factor=True)
-        size = f"({size})" if "/" in size else size
-        text += " - " if is_negative else " + "
+        sign, unsigned = sign_and_size(weight)
+        size = written(unsigned)
+        size = f"({size})" if "/" in size else written(unsigned, as_factor=True)
+        text += " - " if sign < 0 else " + "
         text += name if size == "1" else f"{size}{times}{name}"
     return text.removeprefix(" + ") if text.startswith(" + ") else f"-{text[3:]}"
 

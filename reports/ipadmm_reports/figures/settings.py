@@ -19,8 +19,10 @@ _WHOLE_SPECTRUM = 1500
 
 
 def settings_plots(certificate: Certificate) -> list[Plot]:
-    is_relaxed = certificate.method.relaxation != 1
-    return [_spectra(certificate), *([] if is_relaxed else [_intervals(certificate)])]
+    """Return the spectra, and the intervals if the paper's theorems speak of the method."""
+    if certificate.workings.operators.outside_the_paper:
+        return [_spectra(certificate)]
+    return [_spectra(certificate), _intervals(certificate)]
 
 
 def _spectra(certificate: Certificate) -> Plot:

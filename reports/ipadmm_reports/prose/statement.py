@@ -1,16 +1,18 @@
 """The problem, the method and its Lyapunov function, in symbols."""
 
+import re
 from typing import Any, NamedTuple
 
 from scipy.sparse.linalg import LinearOperator
 
 from ipadmm import Case
 from ipadmm.files.cases.case import Maximisation
-from ipadmm_checks import Certificate, Verification
+from ipadmm_checks import Verification
 from ipadmm_checks.judgement import certified
 from ipadmm_checks.run.segment import shown_theorem
 from ipadmm_reports.phrases import number
 from ipadmm_reports.prose.functions import described
+from ipadmm_reports.prose.steps import X, Y, part_letters
 
 
 class Statement(NamedTuple):
@@ -21,20 +23,33 @@ class Statement(NamedTuple):
 
 
 def problem(case: Case) -> Statement:
-    given, (_, n_y, m) = case.problem, case.problem.sizes
-    blocks = [("x", "pf", "A"), ("y", "qg", "B")][: 1 + bool(n_y)]
+    given, m = case.problem, len(case.problem.c)
+    parts = given.x_block.parts
+    letters = [*map(part_letters, range(len(parts)))] if parts else [X]
+    blocks = list(zip([*letters, Y], given.blocks, strict=False))
     facts = [
-        (f"{key}({variable})", described(getattr(given, key), variable))
-        for variable, keys, _ in blocks
-        for key in keys
+        (f"{name}({names.x})", described(function, names.x))
+        for names, block in blocks
+        for name, function in ((names.p, block.nonsmooth), (names.f, block.smooth))
     ]
-    facts += [(key, _matrix(getattr(given, key))) for _, _, key in blocks]
+    facts += [(names.A, _matrix(block.matrix)) for names, block in blocks]
+    facts = [(_subscripted(label), _subscripted(text) if parts else text) for label, text in facts]
     facts.append(("c", f"a vector of length {m}" if given.c.any() else "0"))
     if isinstance(case, Maximisation):
         facts.append(("Sense", "its source asks for a maximum, so this is its objective negated"))
-    if n_y:
-        return Statement(["minimise p(x) + f(x) + q(y) + g(y)", "subject to Ax + By = c"], facts)
-    return Statement(["minimise p(x) + f(x)", "subject to Ax = c"], facts)
+    objective = " + ".join(f"{names.p}({names.x}) + {names.f}({names.x})" for names, _ in blocks)
+    constraint = " + ".join(names.A + names.x for names, _ in blocks)
+    formulas = [f"minimise {objective}", f"subject to {constraint} = c"]
+    if parts:
+        x, A = (", ".join(getattr(names, key) for names in letters) for key in "xA")
+        formulas.append(f"where x = ({x}) and A = ({A}), and p and f are the sums of their parts")
+    return Statement(formulas, facts)
+
+
+def _subscripted(text: str) -> str:
+    """Return plain text in which the number of a block, as in x_1, is a subscript."""
+    digits = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉", "_()")
+    return re.sub(r"(?<=\b[xpfA])_(\d|\(\d+\))", lambda match: match[0].translate(digits), text)
 
 
 def _matrix(matrix: Any) -> str:
@@ -49,34 +64,12 @@ def _matrix(matrix: Any) -> str:
     return f"a matrix, {shape}, with {entries} nonzero {'entry' if entries == 1 else 'entries'}"
 
 
-def steps(certificate: Certificate) -> list[str]:
-    """The updates in their order. They are those of `iteration.py`, but for constant terms."""
-    method, one_block = certificate.method, certificate.workings.operators.one_block
-    latest, z, lines = {"x": "x^k", "y": "y^k"}, "z^k", []
-
-    def residual(**instead: str) -> str:
-        w = latest | instead
-        return f"A{w['x']} - c" if one_block else f"A{w['x']} + B{w['y']} - c"
-
-    for position, w in enumerate("x" if one_block else method.order):
-        p, f, A, S = "pfAS" if w == "x" else "qgBT"
-        lines.append(
-            f"{w}^(k+1) = argmin {p}({w}) + ⟨∇{f}({w}^k) + {A}ᵀ{z}, {w}⟩ "
-            f"+ ½σ‖{residual(**{w: w})}‖² + ½‖{w} - {w}^k‖²_(Σ̂{f}+{S})"
-        )
-        latest[w] = f"{w}^(k+1)"
-        if position == 0 and method.relaxation != 1:
-            z = "z^(k+½)"
-            lines.append(f"{z} = z^k + (ω-1)σ({residual()})")
-    return [*lines, f"z^(k+1) = {z} + τσ({residual()})"]
-
-
 def lyapunov(verification: Verification) -> Statement | None:
     """The V_k and a_k of the series, as `ipadmm_checks.definitions` has them."""
     certificate = verification.certificate
-    if certificate.method.relaxation != 1:
-        return None
     ops, chosen = certificate.workings.operators, certificate.workings.parameters
+    if ops.outside_the_paper:
+        return None
     theorem = shown_theorem(certificate)
     source, alpha = {
         "b": ("Theorem 4.1(b)", chosen.alpha),
@@ -109,6 +102,8 @@ def lyapunov(verification: Verification) -> Statement | None:
     if certified(certificate) != "holds":
         source += ", which does not certify these settings"
     facts = [("From", source), ("α", number(float(alpha), 10))]
+    if certificate.method.recurrence:
+        facts += [("τ", f"{number(float(ops.tau), 10)}, with which the steps are the paper's")]
     if theorem != "alm":
         facts += [("ν", f"min(1+τ, 1+1/τ) = {number(float(ops.nu))}")]
     if not ops.one_block:
