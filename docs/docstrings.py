@@ -8,6 +8,7 @@ from typing import Any
 
 _MODULES = {
     "ipadmm": (),
+    "ipadmm.recurrences": (),
     "ipadmm_checks": (),
     "ipadmm_checks.strategies": (),
     "ipadmm_reports": (),
@@ -18,7 +19,7 @@ _MEMBERS = {
     "Certificate": "method",
     "Method": "resolve",
     "Monitor": "observe restart certificate certificates claims series movement solution",
-    "Problem": "sizes objective residual",
+    "Problem": "of_blocks sizes objective residual",
     "Recorder": "save",
     "Verification": "rates",
 }

@@ -340,6 +340,20 @@ def solving_speed() -> str:
     ])  # fmt: skip
 
 
+def recurrence_speed() -> str:
+    r = result("recurrence")
+    rows = (
+        [
+            f"{row['m']} x {row['n']}",
+            *(f"{row[key]:.3f}" for key in ("step_ms", "recurrence_ms")),
+            f"{row['recurrence_ms'] / row['step_ms']:.2f}x",
+        ]
+        for row in r["rows"]
+    )
+    columns = ["m x n", "`step`, ms", "The same method as a recurrence, ms", "Ratio"]
+    return "\n\n".join([made_by(r), table(columns, rows)])
+
+
 def qp_set() -> str:
     record = result("qp_set")
     rows = []

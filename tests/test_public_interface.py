@@ -20,7 +20,7 @@ from ipadmm_reports.paper.tables import reproduce
 
 ROOT = Path(__file__).parents[1]
 METHODS = {
-    ipadmm.Problem: ["objective", "residual"],
+    ipadmm.Problem: ["objective", "residual", "of_blocks"],
     ipadmm.Method: ["resolve"],
     ipadmm_checks.Monitor: ["observe", "restart"],
 }
@@ -33,7 +33,8 @@ def signature(function):
 
 
 def interface():
-    for module in ipadmm, ipadmm_checks, ipadmm_checks.strategies, ipadmm_reports:
+    modules = ipadmm, ipadmm_checks, ipadmm_checks.strategies, ipadmm_reports, ipadmm.recurrences
+    for module in modules:
         for name in module.__all__:
             value = getattr(module, name)
             plain = not callable(value) or name.endswith(("Error", "Warning"))

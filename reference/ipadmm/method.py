@@ -225,9 +225,9 @@ def two_block_form(method: Method, problem: Problem) -> Method | None:
     S, *others = block_terms(method)
     if others[1:]:
         raise InputError(f"S is a list of {len(others)} terms, but x is one block")
-    settings = {"tau": float(form.tau), "relaxation": float(form.relaxation)}
+    tau, relaxation = float(form.tau), float(form.relaxation)
     order = "yx" if form.order == "yx" else "xy"
-    return replace(method, recurrence=None, S=S, order=order, **settings)
+    return replace(method, recurrence=None, S=S, tau=tau, relaxation=relaxation, order=order)
 
 
 def unstated(method: Method) -> set[str]:

@@ -20,8 +20,6 @@ def stability_map(
     case: Case, size: int, tol: float, max_iter: int, executor: Executor | None
 ) -> Record:
     """τ runs up to 2.2, and ρ up to 1.2 times the value that makes S semidefinite."""
-    if case.method.recurrence:
-        raise InputError("map varies τ in the paper's method, so the case cannot have a recurrence")
     base = replace(case.method, S=Rule("semidefinite")).resolve(case.problem)
     centres = (np.arange(size) + 0.5) / size
     taus, rhos = (2.2 * centres).tolist(), (1.2 * base.S.rho * centres).tolist()

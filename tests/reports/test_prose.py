@@ -8,6 +8,15 @@ import pytest
 import ipadmm
 from ipadmm import L1, Box, Case, LeastSquares, Method, Problem, Quadratic, State, iterate
 from ipadmm.functions.nonsmooth import Multiple
+from ipadmm.recurrences import (
+    averaged,
+    chambolle_pock,
+    douglas_rachford,
+    halpern,
+    inertial,
+    jacobi,
+    sweep,
+)
 from ipadmm_checks import certify, verify
 from ipadmm_checks.claims import ALL_CLAIMS
 from ipadmm_reports.prose import functions, outline, statement
@@ -42,7 +51,7 @@ def evaluate(formula, values):
     text = re.sub(r"argmin .\(.\) \+|·", "", re.sub(r"⟨(.*), (.)⟩", r"(\1)\2", text))
     symbols = "|".join(map(re.escape, sorted(values, key=len, reverse=True)))
     code = re.sub(
-        rf"min|{symbols}|\d",
+        rf"min|{symbols}|[\d.]+",
         lambda m: m[0] if m[0] == "min" else f"({values.get(m[0], m[0])})",
         text,
     )
@@ -94,6 +103,33 @@ def test_the_printed_method_is_the_one_that_runs(problem, variant):
     _, new = islice(iterate(problem, method, start(problem)), 2)
     printed = [values.get(f"{key}^(k+1)", 0) for key in "xyz"]
     assert printed == pytest.approx([getattr(new, key).sum() for key in "xyz"])
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        *(sweep([1, 0, 1, 0], 1.5), jacobi(2, 0.5), chambolle_pock(0.25), douglas_rachford()),
+        *(inertial(sweep(2), 0.3), halpern(averaged(douglas_rachford(), 2))),
+    ],
+    ids=repr,
+)
+def test_a_printed_recurrence_is_the_one_that_runs(step):
+    method = Method(0.5, S=-0.3, T=0.1, recurrence=step)
+    *states, new = islice(iterate(TWO, method, start(TWO)), 4)
+    values = DATA | {"σ": 0.5, "S": -0.3, "T": 0.1, "k": 2}
+    for count, w in zip(("0", "(k-1)", "k"), states, strict=True):
+        values |= {f"{key}^{count}": getattr(w, key)[0] for key in "xyz"}
+    for formula in steps(certify(TWO, method).workings.operators.bound):
+        name = formula.split(" = ")[0]
+        values |= {f"∇f({key})": 2 * values[key] - 1 for key in values if key[:2] == "x^"}
+        values |= {f"∇g({key})": values[key] - 2 for key in values if key[:2] == "y^"}
+        if "argmin" in formula:
+            left, middle, right = (evaluate(formula, values | {name[0]: t}) for t in (-1, 0, 1))
+            values[name] = (left - right) / (2 * (left - 2 * middle + right))
+        else:
+            values[name] = evaluate(formula, values)
+    printed = [values[f"{key}^(k+1)"] for key in "xyz"]
+    assert printed == pytest.approx([getattr(new, key)[0] for key in "xyz"])
 
 
 def test_functions_are_described_with_their_constants():

@@ -34,8 +34,9 @@ class Operators:
     def __init__(self, problem: Problem, method: Method) -> None:
         self.bound = bound = bind(problem, method)
         self.method, self.weights, self.two_block = bound.method, bound.weights, bound.two_block
-        order, self.tau, self.relaxation = bound.two_block or ("xy", Fraction(1), Fraction(1))
-        self.sigma, self.exchanged = Fraction(bound.sigma), order == "yx"
+        form = bound.two_block or TwoBlockStep("xy", 1, 1)
+        self.sigma, self.tau = Fraction(bound.sigma), Fraction(form.tau)
+        self.relaxation, self.exchanged = Fraction(form.relaxation), form.order == "yx"
         problem, S, T = bound.problem, block_diagonal(bound.S_parts), bound.T
         self._define(*((_exchanged(problem), T, S) if self.exchanged else (problem, S, T)))
         if bound.two_block is None:

@@ -99,7 +99,7 @@ class Symbol:
         """Return `numpy_number * w`. Any other function of NumPy would need the values."""
         if ufunc is not np.multiply or method != "__call__":
             self._refuse()
-        return self * (inputs[1] if inputs[0] is self else inputs[0])
+        return self._scaled("*", inputs[1] if inputs[0] is self else inputs[0])
 
     def _scaled(self, operation: str, number: Any) -> "Symbol":
         if isinstance(number, Symbol):
