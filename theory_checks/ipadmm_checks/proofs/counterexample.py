@@ -1,10 +1,11 @@
 """A problem of a class on which the method does not converge, as a case file's table."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from ipadmm.moves.recurrence import Recurrence
 from ipadmm_checks.proofs.premises import ProblemClass
 
 
@@ -16,10 +17,10 @@ class Counterexample:
     table: dict[str, Any] = field(repr=False)
 
 
-def settings(problems: ProblemClass) -> set[tuple[Fraction, Fraction]]:
-    """(τ, ω) as the class has them, and as a case file rounds them."""
-    exact = problems.tau, problems.relaxation
-    return {exact, (Fraction(float(exact[0])), Fraction(float(exact[1])))}
+def exact_and_rounded(problems: ProblemClass) -> set[Recurrence]:
+    """Return the step with τ and ω as the class has them, and as a case file rounds them."""
+    tau, omega = Fraction(float(problems.tau)), Fraction(float(problems.relaxation))
+    return {problems.recurrence, replace(problems, tau=tau, relaxation=omega).recurrence}
 
 
 def at_most(value: Fraction) -> float:
@@ -33,6 +34,6 @@ def depth(share: Fraction) -> Fraction:
     return min(share, Fraction(7, 8))
 
 
-def method_table(problems: ProblemClass, S: float, T: float) -> dict[str, float]:
+def method_table(problems: ProblemClass, S: float, T: float = 0.0) -> dict[str, float]:
     table = {"sigma": 1.0, "tau": float(problems.tau), "S": S, "T": T}
     return table | ({} if problems.relaxation == 1 else {"relaxation": float(problems.relaxation)})

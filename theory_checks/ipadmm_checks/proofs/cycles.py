@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from ipadmm.linalg.arrays import Vector
+from ipadmm.moves.recurrence import Point, Recurrence
 from ipadmm.run.progress import phase, tick
 from ipadmm_checks.proofs.conic import greatest_margin
 from ipadmm_checks.proofs.counterexample import (
     Counterexample,
     at_most,
     depth,
+    exact_and_rounded,
     method_table,
-    settings,
 )
+from ipadmm_checks.proofs.interpreter import known_step
 from ipadmm_checks.proofs.premises import ProblemClass
 
 # A Hermitian matrix Σ c_i·PAULI_i is semidefinite exactly if c is in the second-order cone.
@@ -32,7 +34,7 @@ def cycle(problems: ProblemClass, period: int) -> Counterexample | None:
     tick("period", period)
     terms = 0 - at_most(depth(problems.S[1])), 0 - at_most(depth(problems.T[1]))
     angles = 2 * np.pi * np.arange(1, period // 2 + 1) / period
-    z, normals = _phasors(problems, terms, angles)
+    z, normals = _phasors(problems.recurrence, terms, angles)
     *unknowns, margin = greatest_margin(_programme(normals, angles, period))
     if not margin > _LEAST_MARGIN:
         return None
@@ -48,7 +50,7 @@ def cycle(problems: ProblemClass, period: int) -> Counterexample | None:
         x, y, multipliers = (np.round(scale * part).astype(int).astype(object) for part in points)
         y[-1] -= (x + y).sum(axis=0)
         start = x[-1], y[-1], multipliers[-1]
-        if all(_is_cycle(x, y, start[2], *setting, terms) for setting in settings(problems)):
+        if all(_is_cycle(step, terms, x, y, start[2]) for step in exact_and_rounded(problems)):
             table: dict[str, Any] = {"format": 1, "A": 1, "B": 1}
             table |= {
                 k: {"kind": "convex_hull", "points": v.tolist()} for k, v in (("p", x), ("q", y))
@@ -62,21 +64,22 @@ def cycle(problems: ProblemClass, period: int) -> Counterexample | None:
     return None
 
 
+def _landing(
+    recurrence: Recurrence, terms: tuple[float, float], old: Point, new: Point, number: Any
+) -> tuple[Vector, list[Vector]]:
+    """Return z and the subgradients u and v of a step from `old` that lands on `new`."""
+    step = known_step(recurrence, old, new, number=number)
+    return step.z, [-(step.after[i] + (new[i] - old[i]) * number(S)) for i, S in enumerate(terms)]
+
+
 def _phasors(
-    problems: ProblemClass, terms: tuple[float, float], angles: Vector
-) -> tuple[Vector, Any]:
+    recurrence: Recurrence, terms: tuple[float, float], angles: Vector
+) -> tuple[Vector, list[Vector]]:
     """For each frequency, z_k and the subgradients u_k and v_k, as rows that act on (X, Y)."""
-    tau, extra, back = (
-        float(problems.tau),
-        float(problems.relaxation) - 1,
-        np.exp(-1j * angles)[:, None],
-    )
-    x, y = np.eye(2)
-    half, r = x + back * y, x + y
-    z = (extra * half + tau * r) / (1 - back)
-    u = -(back * z + half + terms[0] * (1 - back) * x)
-    v = -(back * z + extra * half + r + terms[1] * (1 - back) * y)
-    return z, (u, v)
+    (x, y), back = np.eye(2), np.exp(-1j * angles)[:, None]
+    # A step from z = 0 gives z_k - z_(k-1).
+    z = known_step(recurrence, (back * x, back * y, 0), (x, y)).z / (1 - back)
+    return _landing(recurrence, terms, (back * x, back * y, back * z), (x, y), float)
 
 
 def _programme(normals: Any, angles: Vector, period: int) -> list[tuple[str, Vector, Vector]]:
@@ -96,17 +99,13 @@ def _programme(normals: Any, angles: Vector, period: int) -> list[tuple[str, Vec
 
 
 def _is_cycle(
-    x: Vector, y: Vector, z: Vector, tau: Fraction, omega: Fraction, terms: tuple[float, float]
+    recurrence: Recurrence, terms: tuple[float, float], x: Vector, y: Vector, z: Vector
 ) -> bool:
     """In rationals. The means of the points are feasible, so with z = 0 they are a KKT point."""
-    S, T, first = Fraction(terms[0]), Fraction(terms[1]), z
+    first = z
     for k in range(len(x)):
-        half, r = x[k] + y[k - 1], x[k] + y[k]
-        u = -(z + half + (x[k] - x[k - 1]) * S)
-        z = z + half * (omega - 1)
-        v = -(z + r + (y[k] - y[k - 1]) * T)
-        z = z + r * tau
-        for points, normal in (x, u), (y, v):
+        z, normals = _landing(recurrence, terms, (x[k - 1], y[k - 1], z), (x[k], y[k]), Fraction)
+        for points, normal in zip((x, y), normals, strict=True):
             if not np.all(np.delete(points - points[k], k, axis=0) @ normal < 0):
                 return False
     return bool(np.all(z == first) and not (x + y).sum(axis=0).any())

@@ -1,7 +1,8 @@
 """What is true of a few successive iterates, on every problem of a class.
 
-This file and verifier.py are all that a proof rests on. They follow docs/proofs.md: σ is 1, a KKT
-point is the origin, and each function has its tangent there subtracted. All numbers are rationals.
+A proof rests on this file, on verifier.py and on the recurrence that `known_step` follows. They
+keep to docs/proofs.md: σ is 1, a KKT point is the origin, and each function has its tangent there
+subtracted. All numbers are rationals.
 """
 
 from collections import defaultdict
@@ -11,6 +12,10 @@ from fractions import Fraction
 from itertools import permutations
 
 from flint import fmpq, fmpq_mat
+
+from ipadmm.moves.recurrence import Recurrence
+from ipadmm.moves.two_blocks import TwoBlockStep
+from ipadmm_checks.proofs.interpreter import known_step
 
 ZERO, ONE = Fraction(0), Fraction(1)
 # A combination of one channel's free vectors, as a row of coefficients.
@@ -40,6 +45,11 @@ class ProblemClass:
         """For each variable, the letters of its two functions and of its proximal term."""
         both = {"x": ("p", "f", "S"), "y": ("q", "g", "T")}
         return {"x": both["x"]} if self.one_block else both
+
+    @property
+    def recurrence(self) -> Recurrence:
+        """The method's step."""
+        return TwoBlockStep("".join(self.blocks), self.tau, self.relaxation).recurrence
 
 
 def rational(value: Fraction) -> fmpq:
@@ -77,20 +87,19 @@ class Window:
         self.sizes = {"constraints": len(blocks) * count + 1}
         for _, smooth, term in blocks.values():
             self.sizes |= {smooth: 2 * count, term: count}
-        tau, extra = rational(problems.tau), rational(problems.relaxation) - 1
-        self.Ax = [self.free("constraints", k) for k in range(count)]
-        self.By = [
-            self.free("constraints", NONE if problems.one_block else count + k)
-            for k in range(count)
-        ]
+        # Ax_k and By_k, by their variable.
+        self.images = {
+            variable: [self.free("constraints", i * count + k) for k in range(count)]
+            for i, variable in enumerate(blocks)
+        }
         self.z = [self.free("constraints", self.sizes["constraints"] - 1)]
         # The multiplier that each subproblem sees at its minimiser, from iterate 1 on.
         self.seen: dict[tuple[str, int], Row] = {}
         for k in range(1, count):
-            half, r = self.Ax[k] + self.By[k - 1], self.Ax[k] + self.By[k]
-            self.seen["x", k] = self.z[k - 1] + half
-            self.seen["y", k] = self.z[k - 1] + half * extra + r
-            self.z.append(self.z[k - 1] + half * extra + r * tau)
+            old, new = (tuple(rows[j] for rows in self.images.values()) for j in (k - 1, k))
+            step = known_step(problems.recurrence, (*old, self.z[k - 1]), new, number=rational)
+            self.seen |= {(variable, k): step.after[i] for i, variable in enumerate(blocks)}
+            self.z.append(step.z)
 
     def free(self, channel: str, index: int) -> Row:
         size = self.sizes[channel]
@@ -102,7 +111,7 @@ class Window:
         channels = "constraints", smooth, term
         if isinstance(k, str):
             return {channel: fmpq_mat(1, self.sizes[channel]) for channel in channels}
-        image = self.Ax[k] if variable == "x" else self.By[k]
+        image = self.images[variable][k]
         return {c: image if c == "constraints" else self.free(c, k) for c in channels}
 
     def gamma(self, smooth: str, k: int | str) -> Row:
@@ -151,8 +160,7 @@ class Window:
         """The free vectors of the window with one iterate less that begins at `shift`, as rows."""
         ks = range(shift, shift + self.count - 1)
         if channel == "constraints":
-            images = (self.Ax, self.By)[: len(self.problems.blocks)]
-            rows = [*(image[k] for image in images for k in ks), self.z[shift]]
+            rows = [*(image[k] for image in self.images.values() for k in ks), self.z[shift]]
         else:
             offsets = range(0, self.sizes[channel], self.count)
             rows = [self.free(channel, offset + k) for offset in offsets for k in ks]

@@ -1,7 +1,7 @@
 """Refute a class by a problem in two scalars, on which a step is a linear map."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq_mat
 
+from ipadmm.moves.recurrence import Point, Recurrence, interpret
 from ipadmm_checks.proofs.counterexample import (
     Counterexample,
     at_most,
     depth,
+    exact_and_rounded,
     method_table,
-    settings,
 )
+from ipadmm_checks.proofs.interpreter import LinearInterpreter
 from ipadmm_checks.proofs.premises import ProblemClass, rational
 
 _CURVATURES = (0.0, 1.0, *(2.0**power for power in (-10, 10, -30, 30)))
-_START = (1, 2, -1)
+_START_BLOCKS, _START_Z = (1, 2), -1
 
 
 class _Block(NamedTuple):
@@ -35,23 +37,19 @@ def _blocks(a: Fraction, b: Fraction) -> Iterator[_Block]:
     yield _Block(math.inf, 0.0)
 
 
-def _step(f: _Block, g: _Block | None, tau: Any, omega: Any, w: Any) -> Any:
-    """For x + y = 0, or with no g for x = 0. It works in the arithmetic of `tau`."""
-    (x, y, z), number = w, type(tau)
+def _step(recurrence: Recurrence, blocks: Sequence[_Block], w: Point, number: Any) -> Point:
+    """Return the next iterate for x + y = 0, or for x = 0, in the arithmetic of `number`."""
 
-    def moved(block: _Block | None, v: Any, pull: Any) -> Any:
-        if block is None or block.curvature == math.inf:
-            return 0 * v
-        L = number(block.curvature)
-        return v - (L * v + pull) / (L + number(block.term) + 1)
+    def minimiser(v: Point, i: int) -> Any:
+        if blocks[i].curvature == math.inf:
+            return 0 * v[i]
+        L, S = map(number, blocks[i])
+        return v[i] - (L * v[i] + sum(v[:-1], v[-1])) / (L + S + 1)
 
-    x = moved(f, x, z + x + y)
-    z = z + (omega - 1) * (x + y)
-    y = moved(g, y, z + x + y)
-    return x, y, z + tau * (x + y)
+    return interpret(recurrence, LinearInterpreter(minimiser, number=number), [w]).iterate
 
 
-def _swings(f: _Block, g: _Block | None, tau: Fraction, omega: Fraction, start: Any) -> bool:
+def _swings(recurrence: Recurrence, blocks: Sequence[_Block], start: Sequence[int]) -> bool:
     """Whether the iterates have a part that each step multiplies by -1 or less.
 
     The first dependence among w_0, w_1, ... gives the monic polynomial whose roots are the factors
@@ -59,34 +57,31 @@ def _swings(f: _Block, g: _Block | None, tau: Fraction, omega: Fraction, start: 
     """
     rows = [tuple(map(Fraction, start))]
     while (matrix := fmpq_mat([list(map(rational, w)) for w in rows])).rank() == len(rows):
-        rows.append(_step(f, g, tau, omega, rows[-1]))
+        rows.append(_step(recurrence, blocks, rows[-1], Fraction))
     degree, reduced = len(rows) - 1, matrix.transpose().rref()[0]
     return bool(1 - sum(reduced[i, degree] * (-1) ** (degree - i) for i in range(degree)) <= 0)
 
 
 def scalar_counterexample(problems: ProblemClass) -> Counterexample | None:
-    tau, omega = float(problems.tau), float(problems.relaxation)
-    seconds = [None] if problems.one_block else list(dict.fromkeys(_blocks(*problems.T)))
+    recurrence, names = problems.recurrence, list(problems.blocks.values())
 
-    def factor(pair: tuple[_Block, _Block | None]) -> float:
-        values = np.linalg.eigvals([_step(*pair, tau, omega, w) for w in np.eye(3)])
-        return round(float(values.real.min()), 14)
+    def factor(blocks: Sequence[_Block]) -> float:
+        matrix = np.array(_step(recurrence, blocks, tuple(np.eye(len(blocks) + 1)), float))
+        return round(float(np.linalg.eigvals(matrix.T).real.min()), 14)
 
-    pairs = sorted(product(dict.fromkeys(_blocks(*problems.S)), seconds), key=factor)
-    for f, g in (pair for pair in pairs if factor(pair) < -1 + 1e-9):
-        start = [
-            v * bool(b and b.curvature < math.inf) for v, b in zip(_START, (f, g), strict=False)
-        ]
-        start.append(_START[2])
-        if all(_swings(f, g, *setting, start) for setting in settings(problems)):
-            table: dict[str, Any] = {"format": 1, "A": 1} | ({"B": 1} if g else {})
-            for keys, block in ("pf", f), ("qg", g):
-                if block and block.curvature == math.inf:
-                    table[keys[0]] = {"kind": "box", "lower": 0, "upper": 0}
-                elif block and block.curvature:
-                    table[keys[1]] = {"kind": "quadratic", "Q": block.curvature}
-            table["method"] = method_table(problems, f.term, g.term if g else 0.0)
-            table["start"] = {k: v for k, v in zip("xyz", start, strict=True) if g or k != "y"}
+    choices = (dict.fromkeys(_blocks(*getattr(problems, term))) for _, _, term in names)
+    for blocks in (b for b in sorted(product(*choices), key=factor) if factor(b) < -1 + 1e-9):
+        free = zip(_START_BLOCKS, blocks, strict=False)
+        start = [*(v if block.curvature < math.inf else 0 for v, block in free), _START_Z]
+        if all(_swings(step, blocks, start) for step in exact_and_rounded(problems)):
+            table: dict[str, Any] = {"format": 1} | dict.fromkeys("AB"[: len(blocks)], 1)
+            for (nonsmooth, smooth, _), block in zip(names, blocks, strict=True):
+                if block.curvature == math.inf:
+                    table[nonsmooth] = {"kind": "box", "lower": 0, "upper": 0}
+                elif block.curvature:
+                    table[smooth] = {"kind": "quadratic", "Q": block.curvature}
+            table["method"] = method_table(problems, *(block.term for block in blocks))
+            table["start"] = dict(zip([*problems.blocks, "z"], start, strict=True))
             words = "each step multiplies a part of the iterate by -1 or less"
             return Counterexample(f"a problem in scalars, on which {words}", table)
     return None

@@ -8,8 +8,8 @@ import numpy as np
 from ipadmm.functions.smooth import Zero
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import Vector
-from ipadmm.state import State
-from ipadmm_checks.oracle.faults.common import Fault, Side, memoryless, sides
+from ipadmm.moves.recurrence import Point
+from ipadmm_checks.oracle.faults.common import Fault, Side, sides
 from ipadmm_checks.oracle.faults.replay import Parts
 
 # A sweep costs a whole step, or a whole prox, for each entry.
@@ -43,11 +43,11 @@ def _aliasing(parts: Parts, side: Side) -> Iterator[Fault]:
             "aliased_prox", start + words, side.with_argmin(parts, partial(spoilt, outcome))
         )
 
-    def sweep(w: State) -> State:
-        x = w.x.copy()
+    def sweep(w: Point) -> Vector:
+        x = w[0].copy()
         for i in range(len(x)):
-            x[i] = parts.moved("x", State(x, w.y, w.z)).x[i]
-        return parts.finished(State(x, w.y, w.z))
+            x[i] = parts.minimiser((x, *w[1:]), 0)[i]
+        return np.asarray(x)
 
     def in_place(centre: Vector, slope: Vector) -> Vector:
         v = centre - steps * slope
@@ -59,5 +59,5 @@ def _aliasing(parts: Parts, side: Side) -> Iterator[Fault]:
         description = start + "each entry sees those already updated"
         if not p.separable:
             yield Fault("aliased_prox", description, side.with_argmin(parts, in_place))
-        elif side.variable == parts.order[0] == "x":
-            yield memoryless("aliased_prox", description, sweep)
+        elif side.number == parts.recurrence.minimised[0] == 0:
+            yield Fault("aliased_prox", description, parts.stepper({0: sweep}))

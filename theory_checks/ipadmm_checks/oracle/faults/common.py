@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,15 +10,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ipadmm.errors import InputError
 from ipadmm.functions.losses import LeastSquares
 from ipadmm.functions.nonsmooth import Box
 from ipadmm.functions.smooth import Quadratic, Sum, Zero
 from ipadmm.iteration import Scheme, VariantScheme
 from ipadmm.linalg.arrays import Vector
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.moves.recurrence import Point
+from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm.problem import Block, Problem
 from ipadmm.state import State
-from ipadmm_checks.oracle.faults.replay import Argmin, Parts, Stepper, with_block
+from ipadmm_checks.oracle.faults.replay import Argmin, Parts, Stepper, stated_step
+from ipadmm_checks.oracle.faults.wrong_steps import wrong_recurrences
+from ipadmm_checks.proofs.interpreter import with_part
 
 # HᵀH may be far larger than H.
 _GRAM_LIMIT = 4000
@@ -42,6 +48,11 @@ class Side:
     block: Block
     P: SelfAdjoint
 
+    @property
+    def number(self) -> int:
+        """The number by which a recurrence names this block."""
+        return "xy".index(self.variable)
+
     def with_argmin(self, parts: Parts, argmin: Argmin) -> Stepper:
         changes: dict[str, Any] = {f"argmin_{self.variable}": argmin}
         return replace(parts, **changes).stepper()
@@ -62,9 +73,12 @@ def sides(scheme: Scheme) -> list[Side]:
 
 def faults(scheme: Scheme) -> Iterator[Fault]:
     """Those with no parameter to fit. Several may share an id."""
-    parts = Parts.of(scheme)
-    yield from _order(parts)
-    yield from _multiplier(parts)
+    parts, right = Parts.of(scheme), stated_step(scheme.method)
+    # A τ such as 1e-200 is too long to record. The other faults can still be tried.
+    with suppress(InputError):
+        for name, description, recurrence in wrong_recurrences(right):
+            yield Fault(name, description, replace(parts, recurrence=recurrence).stepper())
+    yield from _multiplier(parts, right)
     yield from _stale_products(parts)
     yield from _shifted_data(parts)
     for side in sides(scheme):
@@ -76,122 +90,69 @@ def faults(scheme: Scheme) -> Iterator[Fault]:
         yield from _shifted_output(parts, side)
 
 
-def memoryless(name: str, description: str, step: Callable[[State], State]) -> Fault:
-    return Fault(name, description, lambda past, onset: step(past[-1]))
+def _multiplier(p: Parts, right: TwoBlockStep) -> Iterator[Fault]:
+    """Yield the faults in which x and y are right, and z is updated with other numbers."""
+    Update = Callable[[State, State], Vector]
 
+    def update(parts: Parts, sigma: Any) -> Update:
+        wrong = replace(parts, sigma=sigma)
+        return lambda old, new: wrong.step(old, {0: lambda _: new.x, 1: lambda _: new.y}).z
 
-def _order(p: Parts) -> Iterator[Fault]:
-    a, b = p.order[0], p.order[1]
-
-    def jacobi(w: State) -> State:
-        second = p.moved(b, p.relaxed(w))
-        return p.dual(with_block(p.relaxed(p.moved(a, w)), b, second), p.tau)
-
-    def z_between(w: State, *, again: bool = False) -> State:
-        w = p.moved(b, p.dual(p.relaxed(p.moved(a, w)), p.tau))
-        return p.dual(w, p.tau) if again else w
-
-    def z_first(w: State) -> State:
-        return p.moved(b, p.relaxed(p.moved(a, p.dual(w, p.tau))))
-
-    def unseen(w: State) -> State:
-        half = p.moved(a, w)
-        return p.dual(with_block(p.relaxed(half), b, p.moved(b, half)), p.tau)
-
-    yield memoryless(f"{b}_from_old_{a}", f"{b} is updated from the old {a}", jacobi)
-    yield memoryless(
-        f"{b}_before_{a}",
-        f'{b} is updated before {a} (if that is meant, state order = "{b}{a}")',
-        replace(p, order=b + a).step,
-    )
-    yield memoryless("z_early", f"z is updated early, before {b}", z_between)
-    yield memoryless("z_early", f"z is updated early, before {a}", z_first)
-    yield memoryless(
-        "z_twice", f"z is updated after {a}, and again after {b}", partial(z_between, again=True)
-    )
-    if p.relaxation != 1:
-        yield memoryless("half_relaxed", f"z's update is relaxed, but {b}'s is not", unseen)
-
-
-def _multiplier(p: Parts) -> Iterator[Fault]:
-    """Each has the residual that moves z, from the old iterate, the new one and the right d."""
-    Update = Callable[[State, State, Vector], Vector]
-    a, b = p.order[0], p.order[1]
-
-    def right(old: State, new: State) -> Vector:
-        return p.tau * p.r(new) + (p.relaxation - 1) * p.r(with_block(old, a, new))
-
+    without_tau = p.following(right._replace(tau=1))
     updates: list[tuple[str, str, Update]] = [
-        (
-            "z_from_old_y",
-            "z is updated from the old y",
-            lambda old, new, d: right(old, with_block(new, "y", old)),
-        ),
-        (
-            "z_from_old_x",
-            "z is updated from the old x",
-            lambda old, new, d: right(old, with_block(new, "x", old)),
-        ),
-        (
-            "z_from_old_residual",
-            "z is updated from the old x and the old y",
-            lambda old, new, d: right(old, old),
-        ),
-        ("z_wrong_sign", "z is updated with the wrong sign", lambda old, new, d: -d),
-        (
-            "z_without_tau",
-            "z is updated without tau",
-            lambda old, new, d: d + (1 - p.tau) * p.r(new),
-        ),
-        ("z_without_sigma", "z is updated without sigma", lambda old, new, d: d / p.sigma),
-        (
-            "z_without_both",
-            "z is updated without tau and sigma",
-            lambda old, new, d: (d + (1 - p.tau) * p.r(new)) / p.sigma,
-        ),
+        ("z_wrong_sign", "z is updated with the wrong sign", update(p, -p.sigma)),
+        ("z_without_tau", "z is updated without tau", update(without_tau, p.sigma)),
+        ("z_without_sigma", "z is updated without sigma", update(p, 1)),
+        ("z_without_both", "z is updated without tau and sigma", update(without_tau, 1)),
         (
             "z_without_c",
             "z is updated from Ax + By, without c",
-            lambda old, new, d: d + p.tau * p.c,
+            lambda old, new: new.z + right.tau * p.sigma * p.c,
         ),
         (
             "aliased_prox",
             "z stands still, as when a prox's output is aliased to its input, Ax",
-            lambda old, new, d: 0 * d,
+            lambda old, new: old.z,
         ),
         (
             "aliased_prox",
             "z is zero, as when it is a prox's input minus its output and they are aliased",
-            lambda old, new, d: -old.z / p.sigma,
+            lambda old, new: 0 * old.z,
         ),
     ]
-    if p.relaxation != 1:
-        words = f"{b}'s update is relaxed, but z's is not"
-        updates.append(("half_relaxed", words, lambda old, new, d: p.tau * p.r(new)))
+    if right.relaxation != 1:
+        words = f"{right.order[1]}'s update is relaxed, but z's is not"
+        unrelaxed = p.following(right._replace(relaxation=1))
+        updates.append(("half_relaxed", words, update(unrelaxed, p.sigma)))
 
-    def step(update: Update, old: State) -> State:
-        new = p.step(old)
-        return p.dual(with_block(new, "z", old), 1, update(old, new, right(old, new)))
+    def step(wrong_z: Update, past: Sequence[State], onset: int) -> State:
+        new = p.step(past[-1])
+        return replace(new, z=wrong_z(past[-1], new))
 
-    for name, description, update in updates:
-        yield memoryless(name, description, partial(step, update))
+    for name, description, wrong_z in updates:
+        yield Fault(name, description, partial(step, wrong_z))
 
 
 def _stale_products(p: Parts) -> Iterator[Fault]:
-    a, (product, other) = p.order[0], ("Ax", "By") if p.order == "xy" else ("By", "Ax")
+    i = p.recurrence.minimised[0]
+    a, product, other = ("x", "Ax", "By") if i == 0 else ("y", "By", "Ax")
+
+    def minimiser(stale: Vector, w: Point) -> Vector:
+        return p.minimiser(w, i, p.residual(with_part(w, i, stale)))
 
     def lagging(past: Sequence[State], onset: int) -> State:
-        return p.step(past[-1], p.r(with_block(past[-1], a, past[max(len(past) - 2, 0)])))
+        return p.step(past[-1], {i: partial(minimiser, getattr(past[max(len(past) - 2, 0)], a))})
 
-    def zero(w: State) -> State:
-        return p.step(w, p.r(with_block(w, a, State(0 * w.x, 0 * w.y, w.z))))
-
-    name, start = "stale_product", f"the {a}-update does not use the current {product}, but "
-    yield Fault(name, start + "that of the step before", lagging)
-    yield memoryless(
-        name, start + f"c - {other}, as if the residual were zero", lambda w: p.step(w, 0 * w.z)
-    )
-    yield memoryless(name, start + "zero", zero)
+    steps = {
+        "that of the step before": lagging,
+        f"c - {other}, as if the residual were zero": p.stepper(
+            {i: lambda w: p.minimiser(w, i, 0 * p.c)}
+        ),
+        "zero": p.stepper({i: lambda w: minimiser(0 * w[i], w)}),
+    }
+    for words, step in steps.items():
+        description = f"the {a}-update does not use the current {product}, but {words}"
+        yield Fault("stale_product", description, step)
 
 
 def _shifted_data(p: Parts) -> Iterator[Fault]:

@@ -15,7 +15,7 @@ from ipadmm.parameters.terms import Linearized
 from ipadmm.state import State
 from ipadmm.subproblems.choose import X, Y, subproblem
 from ipadmm_checks.oracle.faults.common import Side, has_prox_step, sides, with_prox_step
-from ipadmm_checks.oracle.faults.replay import Argmin, Parts, Stepper
+from ipadmm_checks.oracle.faults.replay import Argmin, Parts, Stepper, stated_step
 from ipadmm_checks.oracle.faults.solves import pencil
 
 
@@ -48,12 +48,14 @@ class Onset:
 def families(scheme: Scheme, onset: Onset) -> Iterator[Family]:
     parts, method = Parts.of(scheme), scheme.method
     sigma, tau, omega = method.sigma, method.tau, method.relaxation
+
+    def with_length(name: str, value: Any) -> Stepper:
+        return parts.following(stated_step(method)._replace(**{name: value})).stepper()
+
     words = f"tau is {{:.10g}}, not {tau:.10g}"
-    yield Family("different_tau", words, tau, lambda t: replace(parts, tau=t).stepper(), "z")
-    words = f"the relaxation is {{:.10g}}, not {omega:.10g}"
-    yield Family(
-        "different_relaxation", words, omega, partial(_relaxed, parts), method.order[1] + "z"
-    )
+    yield Family("different_tau", words, tau, partial(with_length, "tau"), "z")
+    words, blocks = f"the relaxation is {{:.10g}}, not {omega:.10g}", method.order[1] + "z"
+    yield Family("different_relaxation", words, omega, partial(with_length, "relaxation"), blocks)
 
     variants = [(_by_sigma(scheme), "")]
     pairs = (onset.asked.S, method.S), (onset.asked.T, method.T)
@@ -83,10 +85,6 @@ def families(scheme: Scheme, onset: Onset) -> Iterator[Family]:
             yield Family("prox_step", words, 1.0, partial(with_prox_step, parts, side), v)
         words = f"{v} is {{:.12g}} times the subproblem's minimiser"
         yield Family("scaled_output", words, 1.0, partial(_with_output, parts, side), v)
-
-
-def _relaxed(parts: Parts, relaxation: float) -> Stepper:
-    return replace(parts, relaxation=relaxation).stepper()
 
 
 def _with_sigma(scheme: Scheme, base: Method, sigma: float) -> Stepper:

@@ -1,20 +1,33 @@
-"""The step taken apart, so that a fault is one part exchanged or one line changed."""
+"""The step taken apart, so that a fault is one part exchanged, or another recurrence."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import Vector
+from ipadmm.method import Method
+from ipadmm.moves.recurrence import Point, Recurrence, interpret
+from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm.state import State
+from ipadmm_checks.proofs.interpreter import LinearInterpreter
 
 Argmin = Callable[[Vector, Vector], Vector]
 # Takes the iterates so far, the last being the one to step from, and the row where a fault began.
 Stepper = Callable[[Sequence[State], int], State]
+# For some blocks, by number, what a step takes in place of their minimiser about a point.
+Minimisers = Mapping[int, Callable[[Point], Vector]]
+
+
+def stated_step(method: Method) -> TwoBlockStep:
+    """Return the step of a method that is stated by its order, τ and relaxation."""
+    return TwoBlockStep(method.order, method.tau, method.relaxation)
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
+    """A recurrence, and all that its moves use. Its points are (x, y, z)."""
+
     A: Any
     At: Any
     B: Any
@@ -25,49 +38,41 @@ class Parts:
     argmin_x: Argmin
     argmin_y: Argmin
     sigma: Any
-    tau: float
-    relaxation: float
-    order: str
+    recurrence: Recurrence
 
     @classmethod
     def of(cls, scheme: Scheme) -> "Parts":
-        p, method = scheme.problem, scheme.method
+        p = scheme.problem
         return cls(
             p.A, p.A.T, p.B, p.B.T, p.c, p.f.gradient, p.g.gradient,
             lambda centre, slope: scheme.argmin_x(centre, slope)[0],
             lambda centre, slope: scheme.argmin_y(centre, slope)[0],
-            scheme.sigma, scheme.tau, method.relaxation, method.order,
+            scheme.sigma, stated_step(scheme.method).recurrence,
         )  # fmt: skip
 
-    def r(self, w: State) -> Vector:
-        r: Vector = self.A @ w.x + self.B @ w.y - self.c
+    def following(self, step: TwoBlockStep) -> "Parts":
+        """Return the same parts with the recurrence of another step."""
+        return replace(self, recurrence=step.recurrence)
+
+    def residual(self, w: Point) -> Vector:
+        r: Vector = self.A @ w[0] + self.B @ w[1] - self.c
         return r
 
-    def moved(self, block: str, w: State, r: Vector | None = None) -> State:
-        """w with one block updated. `r` replaces the residual that its subproblem sees."""
-        multiplier = w.z + self.sigma * (self.r(w) if r is None else r)
-        if block == "x":
-            return State(self.argmin_x(w.x, self.grad_f(w.x) + self.At @ multiplier), w.y, w.z)
-        return State(w.x, self.argmin_y(w.y, self.grad_g(w.y) + self.Bt @ multiplier), w.z)
+    def minimiser(self, w: Point, block: int, r: Vector | None = None) -> Vector:
+        """Return the block's minimiser about w. `r` replaces the residual that it sees."""
+        multiplier = w[-1] + self.sigma * (self.residual(w) if r is None else r)
+        if block == 0:
+            return self.argmin_x(w[0], self.grad_f(w[0]) + self.At @ multiplier)
+        return self.argmin_y(w[1], self.grad_g(w[1]) + self.Bt @ multiplier)
 
-    def dual(self, w: State, length: Any, r: Vector | None = None) -> State:
-        """w with z moved by length·σ·r."""
-        return State(w.x, w.y, w.z + length * self.sigma * (self.r(w) if r is None else r))
+    def step(self, w: State, instead: Minimisers | None = None) -> State:
+        """Return the next iterate, with the blocks in `instead` found as it says."""
 
-    def relaxed(self, w: State) -> State:
-        return w if self.relaxation == 1 else self.dual(w, self.relaxation - 1)
+        def minimiser(v: Point, block: int) -> Vector:
+            return instead[block](v) if instead and block in instead else self.minimiser(v, block)
 
-    def finished(self, w: State) -> State:
-        """The rest of the step, once the first block has moved."""
-        return self.dual(self.moved(self.order[1], self.relaxed(w)), self.tau)
+        moves = LinearInterpreter(minimiser, self.sigma, self.residual)
+        return State(*interpret(self.recurrence, moves, [(w.x, w.y, w.z)]).iterate)
 
-    def step(self, w: State, r: Vector | None = None) -> State:
-        """`r` replaces the residual that the first subproblem sees."""
-        return self.finished(self.moved(self.order[0], w, r))
-
-    def stepper(self) -> Stepper:
-        return lambda past, onset: self.step(past[-1])
-
-
-def with_block(w: State, block: str, source: State) -> State:
-    return State(*(getattr(source if key == block else w, key) for key in "xyz"))
+    def stepper(self, instead: Minimisers | None = None) -> Stepper:
+        return lambda past, onset: self.step(past[-1], instead)

@@ -9,9 +9,10 @@ import numpy as np
 
 from ipadmm.iteration import Scheme, VariantScheme
 from ipadmm.linalg.arrays import Vector
-from ipadmm.state import State
-from ipadmm_checks.oracle.faults.common import Fault, Side, has_prox_step, memoryless, sides
-from ipadmm_checks.oracle.faults.replay import Parts, with_block
+from ipadmm.moves.recurrence import Point
+from ipadmm_checks.oracle.faults.common import Fault, Side, has_prox_step, sides
+from ipadmm_checks.oracle.faults.replay import Parts
+from ipadmm_checks.proofs.interpreter import with_part
 
 
 def scaling_faults(scheme: Scheme) -> Iterator[Fault]:
@@ -47,20 +48,16 @@ def _prox_arguments(parts: Parts, side: Side) -> Iterator[Fault]:
 
 def _inverted_sigma(scheme: Scheme, parts: Parts, side: Side) -> Iterator[Fault]:
     """A scaled multiplier is then read with 1/σ too."""
-    method, v = scheme.method, side.variable
+    method = scheme.method
     if np.all(method.sigma == 1):
         return
     other = cache(
         lambda: Parts.of(VariantScheme(scheme.problem, replace(method, sigma=1 / method.sigma)))
     )
 
-    def step(factor: Any, w: State) -> State:
-        for block, length in zip(parts.order, (parts.relaxation - 1, parts.tau), strict=True):
-            seen = replace(w, z=factor * w.z)
-            moved = other().moved(v, seen) if block == v else parts.moved(block, w)
-            w = parts.dual(with_block(w, block, moved), length)
-        return w
+    def minimiser(factor: Any, w: Point) -> Vector:
+        return other().minimiser(with_part(w, -1, factor * w[-1]), side.number)
 
     for factor in 1, 1 / method.sigma / method.sigma:
-        description = f"the {v}-update uses 1/sigma for sigma"
-        yield memoryless("sigma_inverted", description, partial(step, factor))
+        step = parts.stepper({side.number: partial(minimiser, factor)})
+        yield Fault("sigma_inverted", f"the {side.variable}-update uses 1/sigma for sigma", step)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import Vector, rounding_unit
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.moves.recurrence import Point, interpret
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import Rule
 from ipadmm.parameters.terms import Linearized, proximal_operator
@@ -18,6 +19,7 @@ from ipadmm_checks.oracle.steps import conventions
 from ipadmm_checks.oracle.steps.attempt import Subject, numbers_of
 from ipadmm_checks.oracle.steps.conventions import Convention, Numbers
 from ipadmm_checks.oracle.steps.plan import Plan
+from ipadmm_checks.proofs.interpreter import KnownStep, LinearInterpreter, known_step
 from ipadmm_checks.stacks import times
 
 Errors = dict[str, Vector]
@@ -110,23 +112,21 @@ class Misfit:
             w = conventions.completed(self.maps, trace, start, guess.convention, at, count)
         sigma, c, old = at.penalty[new], self.maps.problem.c, new - 1
         (a0, a1), (b0, b1) = (
-            np.split(times(self.maps.matrix[key], w[key][np.r_[old, new]]), 2) for key in at.order
+            np.split(times(self.maps.matrix[key], w[key][np.r_[old, new]]), 2) for key in "xy"
         )
-        before, half, after = a0 + b0 - c, a1 + b0 - c, a1 + b1 - c
-        z = w["z"][old]
-        between = z + (at.relaxation - 1) * sigma * half
-        terms = _lengths(z, sigma * a1, sigma * b1, sigma * b0, sigma * c)
+        z, second = w["z"][old], b0 if at.order == "xy" else a0
+        step = known_step(at.recurrence, (a0, b0 - c, z), (a1, b1 - c), sigma)
+        terms = _lengths(z, sigma * a1, sigma * b1, sigma * second, sigma * c)
         kept = 0 * z if trace.z is None else trace.z[new] * guess.convention.factor(at.sigma[new])
         sizes = terms, _lengths(kept).max() + self._price
-        seen = dict(zip(at.order, [(z, before, half), (between, half, after)], strict=True))
         errors = {}
         for key in (key for key in self.blocks if key in blocks):
             if key == "z":
-                miss = w["z"][new] - between - at.tau * sigma * after
+                miss = w["z"][new] - step.z
                 lengths = _lengths(z, w["z"][new])
                 errors[key] = miss / _capped(terms + lengths, _CAP * lengths.max(), terms.max())
             else:
-                errors[key] = self._block(guess, key, new, w[key], sigma, seen[key], sizes, held)
+                errors[key] = self._block(guess, key, new, w[key], sigma, step, sizes, held)
         return {key: np.where(np.isfinite(error), error, 1.0) for key, error in errors.items()}
 
     def _damping(self, guess: Guess, key: str, row: int) -> tuple[SelfAdjoint, float, bool]:
@@ -149,14 +149,16 @@ class Misfit:
         rows: Vector,
         x: Vector,
         sigma: Vector,
-        seen: tuple[Vector, Vector, Vector],
+        step: KnownStep,
         sizes: tuple[Vector, float],
         held: Yardsticks,
     ) -> Vector:
         """x⁺ is right if a proximal gradient step on its subproblem leaves it where it is."""
-        block, (z, before, after) = self.maps.block[key], seen
+        block = self.maps.block[key]
         is_linearised = self._damping(guess, key, rows[0])[2]
-        pulls = times(block.adjoint, z + sigma * (before if is_linearised else after))
+        pulls = times(
+            block.adjoint, (step.before if is_linearised else step.after)["xy".index(key)]
+        )
         gradients = np.array([block.smooth.gradient(x[row - 1]) for row in rows])
         slopes, stiffness = gradients + pulls, np.empty((len(rows), 1))
         for i, row in enumerate(rows):
@@ -185,24 +187,28 @@ class Misfit:
         """y and z as they would follow from the trace's x, if the y-subproblem is one prox."""
         assert trace.x is not None
         start, problem, block = self.subject.start, self.maps.problem, self.maps.block["y"]
-        x, y, z = trace.x[:count].copy(), [start.y], [start.z]
+        x = trace.x[:count].copy()
         x[0] = start.x if guess.convention.start else x[0]
+        points, penalty, recurrence = [(x[0], start.y, start.z)], at.penalty, at.recurrence
+
+        def residual(w: Point) -> Vector:
+            return problem.residual(w[0], w[1])
+
+        def minimiser(k: int, w: Point, i: int) -> Any:
+            if i == 0:
+                return x[k]
+            if not block.size:
+                return w[1]
+            M, s, is_linearised = self._damping(guess, "y", k)
+            Q = M.magnitude + s + (not is_linearised) * penalty[k].max() * block.gram.magnitude
+            slope = block.smooth.gradient(w[1]) + block.adjoint @ (w[2] + penalty[k] * residual(w))
+            step = 1 / (abs(Q) or 1.0)
+            return block.nonsmooth.prox(w[1] - step * slope, step)
+
         for k in range(1, count):
-            sigma, w = at.penalty[k], {"x": x[k - 1], "y": y[-1], "z": z[-1]}
-            for key, length in zip(at.order, (at.relaxation - 1, at.tau), strict=True):
-                if key == "x":
-                    w["x"] = x[k]
-                elif block.size:
-                    M, s, is_linearised = self._damping(guess, "y", k)
-                    Q = M.magnitude + s + (not is_linearised) * sigma.max() * block.gram.magnitude
-                    pull = block.adjoint @ (w["z"] + sigma * problem.residual(w["x"], w["y"]))
-                    step = 1 / (abs(Q) or 1.0)
-                    slope = block.smooth.gradient(w["y"]) + pull
-                    w["y"] = block.nonsmooth.prox(w["y"] - step * slope, step)
-                w["z"] = w["z"] + length * sigma * problem.residual(w["x"], w["y"])
-            y.append(w["y"])
-            z.append(w["z"])
-        return {"x": x, "y": np.array(y), "z": np.array(z)}
+            moves = LinearInterpreter(partial(minimiser, k), penalty[k], residual)
+            points.append(interpret(recurrence, moves, points[-1:]).iterate)
+        return dict(zip("xyz", map(np.array, zip(*points, strict=True)), strict=True))
 
 
 _NONE = 0 * SelfAdjoint.identity()

@@ -12,8 +12,11 @@ import numpy as np
 
 from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import Vector
+from ipadmm.moves.recurrence import Recurrence
+from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm.state import Start
 from ipadmm_checks.oracle.steps.products import Maps
+from ipadmm_checks.proofs.interpreter import known_step
 from ipadmm_checks.stacks import times
 
 
@@ -54,6 +57,10 @@ class Numbers(NamedTuple):
     @property
     def penalty(self) -> Vector:
         return np.asarray(self.sigma * self.weights**2)
+
+    @property
+    def recurrence(self) -> Recurrence:
+        return TwoBlockStep(self.order, self.tau, self.relaxation).recurrence
 
 
 def lacking(trace: Trace) -> str:
@@ -118,13 +125,17 @@ def completed(
         for key in rows if convention.start == "absent" else set(rows) & set(start.stated):
             rows[key] = np.concatenate([getattr(start, key)[None], rows[key][1:]])
     if block := lacking(trace):
-        other = "y" if block == "x" else "x"
-        known = times(maps.matrix[other], rows[other]) - maps.problem.c
-        images = -known
-        if convention.begins != "feasible":
-            images[0] = maps.matrix[block] @ getattr(start, block)
-        _follow(images, known, rows["z"], block == numbers.order[0], convention, numbers)
-        rows[block] = maps.preimages(block, images)
+        other, i = "y" if block == "x" else "x", "xy".index(block)
+        images = np.zeros((len(rows["z"]), 2, len(maps.problem.c)))
+        images[:, 1 - i] = times(maps.matrix[other], rows[other]) - maps.problem.c
+        if convention.begins == "feasible":
+            images[0, i] = -images[0, 1 - i]
+        else:
+            images[0, i] = maps.matrix[block] @ getattr(start, block)
+        _rebuild(
+            images, i, rows["z"], convention.dual if block == numbers.order[0] else "", numbers
+        )
+        rows[block] = maps.preimages(block, images[:, i])
         if convention.begins != "feasible":
             rows[block][0] = getattr(start, block)
     elif convention.early and count == len(trace):
@@ -134,45 +145,51 @@ def completed(
 
 def _last_rescaling(maps: Maps, rows: dict[str, Vector], at: Numbers) -> float:
     """No entry of σ follows the last row, so its factor is the one that suits the update of z."""
-    (_, first), (old, new) = (times(maps.matrix[key], rows[key][-2:]) for key in at.order)
-    r, (before, z) = first + new - maps.problem.c, rows["z"][-2:]
-    wanted = before + at.penalty[len(rows["z"]) - 1] * (
-        (at.relaxation - 1) * (r + old - new) + at.tau * r
-    )
+    Ax, By = (times(maps.matrix[key], rows[key][-2:]) for key in "xy")
+    (before, z), (old, new) = rows["z"][-2:], zip(Ax, By - maps.problem.c, strict=True)
+    wanted = known_step(at.recurrence, (*old, before), new, at.penalty[len(rows["z"]) - 1]).z
     factor = wanted @ z / (z @ z)
     return float(factor) if 0 < factor < np.inf else 1.0
 
 
-def _follow(
-    images: Vector, known: Vector, z: Vector, is_first: bool, convention: Convention, at: Numbers
-) -> None:
-    """Fill in the lacking block's product with its matrix, and turn a dual variable into z.
+def _coefficients(at: Numbers) -> tuple[Vector, Vector]:
+    """Return the coefficients of [[Ax, By], [Ax⁺, By⁺]] in (z⁺ - z)/σ, and in (d - z)/σ.
 
-    With h the residual between the blocks and r that after them, Δz = σ((ω-1)h + τr).
+    d is Chambolle and Pock's dual variable, which is the multiplier that the second block sees.
     """
-    extra, tau, penalty, dual = at.relaxation - 1, at.tau, at.penalty, z.copy()
+    (old, new), recurrence = np.eye(4).reshape(2, 2, 4), at.recurrence
+    step = known_step(recurrence, (*old, 0), tuple(new))
+    return step.z.reshape(2, 2), step.before[recurrence.minimised[-1]].reshape(2, 2)
+
+
+def _rebuild(images: Vector, block: int, z: Vector, dual: str, at: Numbers) -> None:
+    """Solve each step for the block's image, which is 0 so far, and turn a dual variable into z.
+
+    Row k of `images` is Ax_k and By_k, with c taken from the one that is known.
+    """
+    (of_z, of_dual), penalty, saved = _coefficients(at), at.penalty, z.copy()
+    of_saved = of_dual if dual else of_z
+
+    def total(coefficients: Vector, k: int) -> Vector:
+        # An image that does not enter may be NaN.
+        enters = coefficients != 0
+        return np.asarray(coefficients[enters] @ images[k - 1 : k + 1][enters])
+
     for k in range(1, len(z)):
-        if not is_first:
-            half = known[k] + images[k - 1]
-            images[k] = ((z[k] - z[k - 1]) / penalty[k] - extra * half) / tau - known[k]
-            continue
-        move = known[k] - known[k - 1]
-        if convention.dual:
-            # Chambolle and Pock's dual variable is what the second block sees: z + ωσh.
-            half = (dual[k - (convention.dual == "last")] - z[k - 1]) / (penalty[k] * at.relaxation)
-            z[k] = z[k - 1] + penalty[k] * (extra * half + tau * (half + move))
-        else:
-            half = ((z[k] - z[k - 1]) / penalty[k] - tau * move) / (extra + tau)
-        images[k] = half - known[k - 1]
+        change = (saved[k - 1 if dual == "last" else k] - z[k - 1]) / penalty[k]
+        images[k, block] = (change - total(of_saved, k)) / of_saved[1, block]
+        if dual:
+            z[k] = z[k - 1] + penalty[k] * total(of_z, k)
 
 
 def carried(trace: Trace, numbers: Numbers) -> float:
     """The share of a rebuilt block's error that passes to the next row."""
     if len(block := lacking(trace)) != 1:
         return 0.0
+    (of_z, of_dual), i = _coefficients(numbers), "xy".index(block)
     if block == numbers.order[0]:
-        return abs(1 - numbers.tau) / numbers.relaxation
-    return abs(numbers.relaxation - 1) / numbers.tau
+        return float(abs(1 - of_z[1, i] / of_dual[1, i]))
+    return float(abs(of_z[0, i] / of_z[1, i]))
 
 
 def amplification(maps: Maps, trace: Trace, numbers: Numbers) -> float:

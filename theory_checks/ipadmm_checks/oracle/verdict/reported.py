@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ipadmm.linalg.arrays import Vector, rounding_unit
+from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm_checks.findings import Verdict
 from ipadmm_checks.oracle.faults.diagnosis import Cause
 from ipadmm_checks.oracle.steps.attempt import Attempt, numbers_of
+from ipadmm_checks.proofs.interpreter import known_step
 from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.stacks import times
 
@@ -58,6 +60,9 @@ def _definitions(attempt: Attempt) -> dict[str, _Definitions]:
     Ax, By = times(A.matrix, x), times(B.matrix, y)
     r, dx, dy, dBy = (Ax + By - c)[1:], np.diff(x, axis=0), np.diff(y, axis=0), np.diff(By, axis=0)
     half, size = r - dBy, abs(Ax[1:]) + abs(By[1:]) + abs(By[:-1]) + abs(c)
+    # The residual at Boyd's relaxed point is what a step with τ = σ = 1 adds to z.
+    boyds = TwoBlockStep("xy", 1, at.relaxation).recurrence
+    relaxed = known_step(boyds, (Ax[:-1], By[:-1] - c, 0), (Ax[1:], By[1:] - c)).z
     M, N, pull = a.translate(_MATRIX), b.translate(_MATRIX), times(A.adjoint, z[1:])
     reach = A.gain * np.linalg.norm(size, axis=1, keepdims=True) * np.ones_like(dx)
     primal = _Definitions(
@@ -66,9 +71,7 @@ def _definitions(attempt: Attempt) -> dict[str, _Definitions]:
             _Residual("√σ(Ax + By - c)", np.sqrt(sigma) * r, np.sqrt(sigma) * size),
         ],
         {
-            "residual_at_relaxed_point": [
-                _Residual("the relaxed point's residual", r + (at.relaxation - 1) * half, size)
-            ],
+            "residual_at_relaxed_point": [_Residual("the relaxed point's residual", relaxed, size)],
             "stale_residual": [
                 _Residual(f"the residual with the old {b}", half, size),
                 _Residual(f"the residual with the old {a}", r - np.diff(Ax, axis=0), size),
