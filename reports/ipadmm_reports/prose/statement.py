@@ -28,12 +28,11 @@ def problem(case: Case) -> Statement:
     letters = [*map(part_letters, range(len(parts)))] if parts else [X]
     blocks = list(zip([*letters, Y], given.blocks, strict=False))
     facts = [
-        (f"{name}({names.x})", described(function, names.x))
+        (_plain(f"{name}({names.x})"), described(function, _plain(names.x)))
         for names, block in blocks
         for name, function in ((names.p, block.nonsmooth), (names.f, block.smooth))
     ]
-    facts += [(names.A, _matrix(block.matrix)) for names, block in blocks]
-    facts = [(_subscripted(label), _subscripted(text) if parts else text) for label, text in facts]
+    facts += [(_plain(names.A), _matrix(block.matrix)) for names, block in blocks]
     facts.append(("c", f"a vector of length {m}" if given.c.any() else "0"))
     if isinstance(case, Maximisation):
         facts.append(("Sense", "its source asks for a maximum, so this is its objective negated"))
@@ -46,10 +45,10 @@ def problem(case: Case) -> Statement:
     return Statement(formulas, facts)
 
 
-def _subscripted(text: str) -> str:
+def _plain(text: str) -> str:
     """Return plain text in which the number of a block, as in x_1, is a subscript."""
     digits = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉", "_()")
-    return re.sub(r"(?<=\b[xpfA])_(\d|\(\d+\))", lambda match: match[0].translate(digits), text)
+    return re.sub(r"_(\d|\(\d+\))", lambda match: match[0].translate(digits), text)
 
 
 def _matrix(matrix: Any) -> str:
