@@ -67,3 +67,11 @@ def test_a_concave_quadratic_is_named_by_its_block(ipadmm, case):
     warning = ipadmm("solve", name, "--json", "--iterations", 1).json["not_convex"]
     assert "block 1's f" in warning
     assert "eigenvalue -0.25" in warning
+
+
+def test_a_trace_of_sgs_names_its_parts_and_passes_the_audit(ipadmm, case):
+    free = NEAREST.replace('p = { kind = "box", lower = 0, upper = 0 }', "")
+    name = case(free + '[method]\nS = "sgs"')
+    record = ipadmm("solve", name, "--json", "--iterations", 12, "--trace", "run.npz").json
+    assert record["method"]["S"] == {"rule": "sgs", "sizes": [4, 1]}
+    assert ipadmm("audit", name, "run.npz", "--json").json["verdict"] == "holds"

@@ -65,6 +65,7 @@ def three_blocks_by_hand(S_0, S_1, count=4):
     [
         '"sweep([0, 1, 2], 1)"',
         "' Sweep([0,1,2], Tau=1.0)'",
+        '"sweep([0,\xa01,\xa02], 2 \u2212 1)"',
         json.dumps(MOVES),
         '"""\r\n  # In turn.\r\n  {}\r\n"""'.format("\r\n  ".join(MOVES)),
         '"return L.ascend(L.minimise(L.minimise(L.minimise(w, 0), 1), 2), 1)"',
@@ -158,12 +159,18 @@ FOUR = ip.Problem.of_blocks(
     c=d,
 )
 TERMS = [H[:5].dot(H[:5].T), ip.Linearized(9.0), sparse.diags_array([1.0, 2.0])]
+SWEPT = ip.Problem.of_blocks(
+    [{"A": 1, "p": ip.PSDCone()}, {"A": H[:, :2]}, {"A": -1, "f": ip.LeastSquares(H, d)}], c=d
+)
 CASES = [
     ip.Case("", FOUR),
     ip.Case("", FOUR, ip.Method(recurrence=recurrences.averaged(recurrences.jacobi(4), 0.3))),
     ip.Case("", FOUR, ip.Method(2, S=TERMS, recurrence=inertial_jacobi), {"z": d}),
     ip.Case("", FOUR, ip.Method(S=["semidefinite", 0, "auto"], recurrence="sweep([3, 2, 1, 0])")),
     ip.Case("", FOUR, ip.Method(abs(d), recurrence=recurrences.halpern(inertial_jacobi))),
+    ip.Case("", SWEPT, ip.Method(S="sgs")),
+    ip.Case("", SWEPT, ip.Method(S="sgs").resolve(SWEPT)),
+    ip.Case("", SWEPT, ip.Method(S=[0, ip.Rule("sgs", sizes=[1, 1])], recurrence="jacobi(3)")),
     ip.Case("", ip.Problem.of_blocks([{"A": sparse.eye_array(3)}, {"A": 2}, {"A": 3}], 1)),
     ip.Case("", ip.Problem(A=H, B=1, c=d), ip.Method(S=[3], recurrence="douglas_rachford")),
 ]
@@ -218,7 +225,7 @@ def traced(path, problem, method):
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat", ".csv"])
-@pytest.mark.parametrize("case", CASES[1:5])
+@pytest.mark.parametrize("case", CASES[1:8])
 def test_a_traces_method_repeats_its_run(tmp_path, case, suffix):
     trace = traced(tmp_path / f"trace{suffix}", case.problem, case.method)
     rows = np.hstack([trace.x, trace.y, trace.z]).tolist()

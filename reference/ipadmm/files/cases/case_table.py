@@ -9,7 +9,7 @@ from ipadmm.errors import InputError, within
 from ipadmm.files import limits
 from ipadmm.files.cases.case import Case, Maximisation
 from ipadmm.files.cases.case_file import FORMAT, NONSMOOTH, SMOOTH
-from ipadmm.files.cases.method_table import KEYS, check_fit, recurrence_record
+from ipadmm.files.cases.method_table import KEYS, check_fit, gauss_seidel_record, recurrence_record
 from ipadmm.functions.nonsmooth import SeparableSum
 from ipadmm.functions.smooth import Sum, Zero
 from ipadmm.linalg.operators import SelfAdjoint
@@ -17,7 +17,7 @@ from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method, check_constraint_shapes, unstated
 from ipadmm.moves.recurrence import Recurrence
 from ipadmm.parameters.rules import Rule, options_of
-from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.terms import Linearized, SymmetricGaussSeidel
 from ipadmm.problem import Problem
 from ipadmm.state import as_start, initial_state
 
@@ -139,6 +139,8 @@ def _setting(value: Any) -> Any:
     if isinstance(value, tuple):
         terms = {f"S[{number}]": _setting(term) for number, term in enumerate(value)}
         return list(_data(terms).values())
+    if isinstance(value, SymmetricGaussSeidel):
+        return gauss_seidel_record(value)
     if isinstance(value, Linearized):
         return _data({key: part for key, part in vars(value).items() if part is not None})
     if isinstance(value, Rule):

@@ -14,11 +14,13 @@ from ipadmm.method import Method, x_parts
 from ipadmm.moves.recurrence import Recurrence
 from ipadmm.moves.text import to_lines
 from ipadmm.parameters.rules import RULES, Rule, options_of
-from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.terms import Linearized, SymmetricGaussSeidel
 from ipadmm.problem import Problem
 from ipadmm.recurrences import built_in_call
 
 KEYS = ("sigma", "tau", "S", "T", "weights", "relaxation", "order", "recurrence")
+# What text that was copied from a page has for a space and for a minus sign.
+_TYPESET = str.maketrans("\xa0\u2212", " -")
 
 
 def read_method(table: Any, sources: Sources | None) -> Method:
@@ -66,9 +68,11 @@ def _recurrence_text(value: Any) -> str | list[str]:
             'recurrence must be a built-in one in quotes, as in "sweep([0, 1, 2], 1)", or a list '
             f"of moves, each in quotes, but is {described(value)}"
         )
-    is_call = isinstance(value, str) and "return" not in value.lower()
-    text: str | list[str] = value.lower() if is_call else value
-    return text
+    lines = [line.translate(_TYPESET) for line in lines]
+    if isinstance(value, list):
+        return lines
+    text: str = lines[0]
+    return text if "return" in text.lower() else text.lower()
 
 
 def recurrence_record(recurrence: Recurrence) -> str | list[str]:
@@ -100,6 +104,23 @@ def _proximal_term(table: dict[str, Any], sources: Sources | None) -> Rule | Lin
             if type(defaults[key]) is int and options[key].is_integer():
                 options[key] = int(options[key])
     return Rule(name, **options)
+
+
+def gauss_seidel_record(term: SymmetricGaussSeidel) -> dict[str, Any]:
+    """Return the resolved term as a file holds it: its rule, with the sizes of the parts."""
+    return {"rule": "sgs", "sizes": list(term.sizes)}
+
+
+def recorded_term(term: Any) -> Any:
+    """Return the resolved term that a rule read from `gauss_seidel_record` stands for.
+
+    Any other term is returned as it is, and a list of terms is taken one by one.
+    """
+    if isinstance(term, tuple):
+        return tuple(map(recorded_term, term))
+    if isinstance(term, Rule) and term.name == "sgs" and "sizes" in term.options:
+        return SymmetricGaussSeidel(term.options["sizes"])
+    return term
 
 
 def check_fit(method: Method, problem: Problem) -> None:

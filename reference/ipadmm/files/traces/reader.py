@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from ipadmm.files.arrays.references import split_key
 from ipadmm.files.arrays.sheet import Sheet
 from ipadmm.files.arrays.sparse_entries import COMPLEX
 from ipadmm.files.arrays.workbook import Workbook
-from ipadmm.files.cases.method_table import check_shapes, read_method
+from ipadmm.files.cases.method_table import check_shapes, read_method, recorded_term
 from ipadmm.files.cases.tables import check_format, folded
 from ipadmm.files.numerals import significant_digits
 from ipadmm.files.reading import listed, shown, suffix_of
@@ -284,6 +285,7 @@ def _resolved(table: dict[str, Any], sizes: Sizes) -> Method:
     if _names_an_operator(table):
         raise InputError("S or T was a LinearOperator, which no file holds; audit it from Python")
     method = read_method(table, None)
+    method = replace(method, S=recorded_term(method.S), T=recorded_term(method.T))
     settings = (method.sigma, *block_terms(method), method.weights)
     has_step = "tau" in table or "recurrence" in table
     if not has_step or any(isinstance(value, str | Rule) for value in settings):

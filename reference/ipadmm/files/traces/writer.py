@@ -16,13 +16,13 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ipadmm.errors import InputError
-from ipadmm.files.cases.method_table import KEYS, recurrence_record
+from ipadmm.files.cases.method_table import KEYS, gauss_seidel_record, recurrence_record
 from ipadmm.files.writing import check_writable, replacing, writing
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm.linalg.sparse_matrix import is_sparse
 from ipadmm.method import Method
 from ipadmm.moves.recurrence import Recurrence
-from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.terms import Linearized, SymmetricGaussSeidel
 from ipadmm.solver import Result
 from ipadmm.state import Restart, State
 
@@ -140,6 +140,8 @@ def method_record(method: Method, *, arrays: bool = True) -> dict[str, Any]:
             return recurrence_record(value)
         if isinstance(value, tuple):
             return [plain(term) for term in value]
+        if isinstance(value, SymmetricGaussSeidel):
+            return gauss_seidel_record(value)
         if isinstance(value, Linearized):
             return {key: plain(part) for key, part in vars(value).items() if part is not None}
         if isinstance(value, LinearOperator) or not arrays:
