@@ -5,8 +5,19 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from ipadmm.errors import InputError, within
-from ipadmm.linalg.arrays import as_counts, as_matrix, as_number, as_symmetric, common_size
+from ipadmm.linalg.arrays import (
+    Matrix,
+    Vector,
+    as_counts,
+    as_matrix,
+    as_number,
+    as_symmetric,
+    common_size,
+    norm,
+)
 from ipadmm.linalg.brief import Brief
 from ipadmm.linalg.gauss_seidel import GaussSeidel, GaussSeidelTerm
 from ipadmm.linalg.operators import SelfAdjoint
@@ -49,6 +60,15 @@ class SymmetricGaussSeidel(Brief):
                 "sgs sweeps over two or more parts of a variable, but there is one. State the "
                 'parts with Problem.of_blocks, or give their sizes, as in Rule("sgs", sizes=[3, 2])'
             )
+
+    def remembered_move(self, matrix: Matrix, move: Vector) -> float:
+        """Return Σ_j ‖A_j·Δx_j‖² over all parts but the last, whose old value a sweep forgets.
+
+        It stands for ‖Δx‖²_S/σ where σ is tuned, and needs no factorisation.
+        """
+        part_of = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        images = (matrix @ (move * (part_of == j)) for j in range(len(self.sizes) - 1))
+        return sum(float(norm(image)) ** 2 for image in images)
 
 
 # What a rule may return, besides a number or a matrix.

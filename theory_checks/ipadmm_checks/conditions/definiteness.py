@@ -84,6 +84,12 @@ class Definiteness:
             for term, weight in operator.rounded
             if not term.gram
         ]
+        signs += [
+            (Sign(1, 1, "exact", least), weight)
+            for term, weight in operator.rounded
+            # A sum of squares is computed as positive only if it is.
+            if term.gram and term.is_diagonal and (least := term.diagonal(operator.n).min()) > 0
+        ]
         definite = any(sign.at_least > 0 for sign, _ in signs)
         if any(sign.at_least < 0 for sign, _ in signs) or (strict and not definite):
             return None
