@@ -152,3 +152,24 @@ def test_the_rule(tau, omega, b):
 def test_the_rule_refuses_what_no_proof_covers(tau, omega):
     with pytest.raises(ip.InputError, match="proved needs"):
         Method(2, tau, "proved", relaxation=omega).resolve(LASSO)
+
+
+def test_a_recurrence_of_two_blocks_in_turn_is_proved_with_its_own_lengths():
+    method = Method(2, S=0, T=0, recurrence=ip.recurrences.symmetric(0.5, 1.1))
+    result = verify(LASSO, method, prove=True)
+    assert (result.verdict, result.claims["proof.descent"].verdict) == ("holds", "holds")
+    problems = result.proof.problems
+    assert (problems.tau, problems.relaxation) == (Fraction(11, 10), Fraction(3, 2))
+
+
+@pytest.mark.parametrize(
+    "recurrence",
+    [ip.recurrences.sweep([0, 1, 0, 1]), ip.recurrences.inertial(ip.recurrences.sweep(2), 0.2)],
+    ids=str,
+)
+def test_no_proof_is_claimed_for_another_recurrence(recurrence):
+    result = verify(LASSO, Method(2, S=0, T=0, recurrence=recurrence), prove=True)
+    assert (result.verdict, result.proof) == ("undecided", None)
+    assert result.claims["proof.class"].verdict == "undecided"
+    assert "another recurrence" in result.claims["proof.class"].detail
+    assert result.claims["proof.descent"].verdict == "not_applicable"

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,10 @@ from ipadmm.files.traces.reader import read_trace, trace_from_arrays, trace_from
 from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import EPS, as_positive, is_finite
 from ipadmm.linalg.precision import DOUBLE
-from ipadmm.method import Method, as_method
+from ipadmm.method import Method, as_method, two_block_form
 from ipadmm.problem import Problem, as_problem
 from ipadmm.run.progress import phase
-from ipadmm.state import Iterate, Start, StartLike, as_start, checked_start
+from ipadmm.state import Iterate, RecurrenceState, Start, StartLike, as_start, checked_start
 from ipadmm_checks.oracle.steps.attempt import Subject
 from ipadmm_checks.oracle.steps.conventions import Convention, lacking
 from ipadmm_checks.oracle.steps.plan import with_changes
@@ -33,6 +34,10 @@ from ipadmm_checks.oracle.verdict.settings import as_found, as_stated
 
 # Short numbers may be exact ones, so a trace is never presumed to be coarser than this.
 _COARSEST = 1e-5
+_OTHER_RECURRENCE = (
+    "{} a recurrence that cannot be audited. The audit takes two blocks in turn, with any tau, "
+    "relaxation and order. To test the steps of another recurrence in ipadmm's own run, use verify"
+)
 
 
 def audit(
@@ -64,14 +69,17 @@ def audit(
     fit            Find the method, and the multiplier's sign and scale, from the trace.
     progress       Show the phase and the row on standard error.
     """
-    problem, method = as_problem(problem), as_method(method)
+    problem = as_problem(problem)
+    method = _in_two_blocks(as_method(method), problem, "the method has")
     is_table = isinstance(sigma_changes, Mapping | None)
     if not (is_table and all(isinstance(k, Real) for k in sigma_changes or ())):
         raise wrong_type(
             "sigma_changes", sigma_changes, "a dictionary by row number", "write {k: sigma}"
         )
     maps, tol = Maps(problem), as_positive(tol, "tol")
-    data = _usable(_as_trace(trace, problem, as_names(names)), maps)
+    data = _usable(
+        _with_two_block_methods(_as_trace(trace, problem, as_names(names)), problem), maps
+    )
     if sigma_changes and len(data) > 1:
         data = with_changes(data, method, sigma_changes)
     is_stated = precision is not None
@@ -96,6 +104,20 @@ def audit(
     return saying(replace(result, ignored=ignored), mention)
 
 
+def _in_two_blocks(method: Method, problem: Problem, whose: str) -> Method:
+    """Return the method with τ, a relaxation and an order in place of any recurrence."""
+    if (form := two_block_form(method, problem)) is None:
+        raise InputError(_OTHER_RECURRENCE.format(whose))
+    return form
+
+
+def _with_two_block_methods(trace: Trace, problem: Problem) -> Trace:
+    """Return the trace with each method that it records in that form too."""
+    converted = partial(_in_two_blocks, problem=problem, whose="the trace comes from")
+    restarts = tuple((k, origin, converted(method)) for k, origin, method in trace.restarts)
+    return replace(trace, method=trace.method and converted(trace.method), restarts=restarts)
+
+
 def _as_trace(trace: Any, problem: Problem, names: Names) -> Trace:
     if isinstance(trace, Trace):
         return trace
@@ -111,6 +133,8 @@ def _as_trace(trace: Any, problem: Problem, names: Names) -> Trace:
         raise InputError(
             "a trace is a file, a DataFrame, a mapping of arrays, or a sequence of states"
         )
+    if any(isinstance(state, RecurrenceState) for state in states):
+        raise InputError(_OTHER_RECURRENCE.format("the trace comes from"))
     columns = {key: [getattr(state, key) for state in states] for key in keys}
     restarts = [restart for state in states if (restart := getattr(state, "restart", None))]
     changes = tuple((restart.k, restart.origin, restart.method) for restart in restarts)

@@ -27,6 +27,8 @@ class Cover(NamedTuple):
 
 def cover(certificate: Certificate) -> Cover:
     ops, tester = certificate.workings.operators, certificate.workings.tester
+    if ops.two_block is None:
+        return _without("the prover takes only two blocks in turn, and this is another recurrence")
     signs = [tester.decide(P, strict=True) for P in (ops.P, ops.Q) if P.n]
     if any(sign.at_least < 1 for sign in signs):
         return _without("a proof needs P and Q to be definite, and that is not shown")

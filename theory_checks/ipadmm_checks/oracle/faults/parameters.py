@@ -11,7 +11,7 @@ from ipadmm.iteration import Scheme, VariantScheme
 from ipadmm.linalg.precision import DOUBLE
 from ipadmm.method import Method
 from ipadmm.parameters.rules import Rule
-from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.terms import Linearized, StructuredTerm
 from ipadmm.state import State
 from ipadmm.subproblems.choose import X, Y, subproblem
 from ipadmm_checks.oracle.faults.common import Side, has_prox_step, sides, with_prox_step
@@ -94,7 +94,8 @@ def _with_sigma(scheme: Scheme, base: Method, sigma: float) -> Stepper:
 def _by_sigma(scheme: Scheme) -> Callable[[float], Stepper]:
     """The step for another σ, with S and T as they are."""
     method, parts = scheme.method, Parts.of(scheme)
-    if method.weights is not None or any(isinstance(t, Linearized) for t in (method.S, method.T)):
+    follows_sigma = any(isinstance(term, StructuredTerm) for term in (method.S, method.T))
+    if method.weights is not None or follows_sigma:
         return partial(_with_sigma, scheme, method)
     pencils = cache(lambda: {side.variable: pencil(scheme, side) for side in sides(scheme)})
 

@@ -13,7 +13,7 @@ from ipadmm.files.traces.writer import method_record
 from ipadmm.linalg.arrays import norm
 from ipadmm.method import Method
 from ipadmm.parameters.rules import Rule
-from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.terms import Linearized, SymmetricGaussSeidel
 from ipadmm.run.progress import phase
 from ipadmm_checks.oracle.fitting.guess import FIRST, Guess
 from ipadmm_checks.oracle.fitting.misfit import TERMS, Misfit
@@ -91,7 +91,8 @@ def _misfits(subject: Subject, free: Collection[str]) -> Iterator[Misfit]:
     kept = {
         name
         for name, term in terms.items()
-        if not _is_simple(term) and (can_follow or not isinstance(term, Rule))
+        if not _is_simple(term)
+        and (can_follow or not isinstance(term, Rule | SymmetricGaussSeidel))
     }
     if kept & set(free):
         yield Misfit(subject, set(free) - kept)

@@ -13,7 +13,7 @@ from ipadmm.linalg.operators import SelfAdjoint
 from ipadmm.moves.recurrence import Point, interpret
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import Rule
-from ipadmm.parameters.terms import Linearized, proximal_operator
+from ipadmm.parameters.terms import Linearized, SymmetricGaussSeidel, proximal_operator
 from ipadmm_checks.oracle.fitting.guess import Guess
 from ipadmm_checks.oracle.steps import conventions
 from ipadmm_checks.oracle.steps.attempt import Subject, numbers_of
@@ -138,6 +138,10 @@ class Misfit:
         plan = self.given(guess.convention)[1]
         term = getattr(plan.method(row) if plan else self.subject.method, name)
         assert not isinstance(term, Rule)
+        if isinstance(term, SymmetricGaussSeidel):
+            # Its operator depends on σ, so the fit keeps it only where σ is stated.
+            ops = self.subject.judges(guess.convention).at(row).ops
+            return block.majorant + getattr(ops, ops.named(name)), 0.0, False
         if (key, id(term)) not in self._stated:
             self._stated[key, id(term)] = block.majorant + proximal_operator(term, block, 0, name)
         return self._stated[key, id(term)], 0.0, isinstance(term, Linearized)
