@@ -22,11 +22,6 @@ def spans_of(sizes: Sequence[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
-def selection(span: slice, size: int) -> Any:
-    """Return the sparse matrix E for which Ex = x[span], where x has `size` entries."""
-    return sparse.eye_array(span.stop - span.start, size, k=span.start, format="csr")
-
-
 def side_by_side(matrices: Sequence[Any]) -> Any:
     """Return [M₀ M₁ ...]: a LinearOperator if any of them is one, or else dense or sparse."""
     if any(isinstance(matrix, LinearOperator) for matrix in matrices):
