@@ -12,7 +12,7 @@ from ipadmm.linalg.arrays import EPS, Vector, norm, rounding_unit
 from ipadmm.linalg.precision import arithmetic_of
 from ipadmm.linalg.spectrum import upper_estimate
 from ipadmm.method import Method, block_terms, blocks_of, recurrence_of, split
-from ipadmm.parameters.terms import Linearized
+from ipadmm.parameters.terms import Linearized, SymmetricGaussSeidel
 from ipadmm.parameters.units import units_of
 from ipadmm.parameters.weights import HIGHEST_LEVEL, fixed_levels, has_slacks
 from ipadmm.problem import Block
@@ -132,6 +132,8 @@ class Tuner:
                 primal += float(norm(move * block.gram.diagonal() ** 0.5)) ** 2
             elif isinstance(term, Linearized):
                 primal += float(norm(move)) ** 2 * self._stretch(block)
+            elif isinstance(term, SymmetricGaussSeidel):
+                primal += term.remembered_move(block.matrix, move)
             elif index != forgotten:
                 primal += float(norm(block.matrix @ move)) ** 2
         dual = float(norm((state.z - old.z) / weights))
