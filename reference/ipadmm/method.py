@@ -19,7 +19,7 @@ from ipadmm.moves.recurrence import Recurrence
 from ipadmm.moves.two_blocks import TwoBlockStep, as_two_block_step
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import RULES, Rule
-from ipadmm.parameters.terms import StructuredTerm, proximal_operator
+from ipadmm.parameters.terms import StructuredTerm, SymmetricGaussSeidel, proximal_operator
 from ipadmm.parameters.units import nearest_power_of_two
 from ipadmm.parameters.weights import default_weights, has_uneven_rows, with_penalties
 from ipadmm.problem import Block, Problem, as_problem
@@ -245,10 +245,13 @@ def unstated(method: Method) -> set[str]:
 
 def is_open(method: Method) -> bool:
     """Whether σ is ours to choose and to change. S and T must follow it, or be semidefinite."""
-    return isinstance(method.sigma, str) and all(
-        not term.needs_guard if isinstance(term, Rule) else isinstance(term, float) and term >= 0
-        for term in block_terms(method)
-    )
+    return isinstance(method.sigma, str) and all(map(_allows_any_sigma, block_terms(method)))
+
+
+def _allows_any_sigma(term: Any) -> bool:
+    if isinstance(term, Rule):
+        return not term.needs_guard
+    return isinstance(term, SymmetricGaussSeidel) or (isinstance(term, float) and term >= 0)
 
 
 def check_constraint_shapes(problem: Problem, method: Method) -> None:

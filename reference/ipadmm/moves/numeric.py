@@ -31,6 +31,9 @@ class NumericMoves:
     ) -> None:
         self._blocks, self._c, self._sigma, self._arithmetic = blocks, c, sigma, arithmetic
         self._subgradients: dict[int, Vector] = {}
+        # Each block's latest value, and its image under the block's matrix.
+        self._values: list[Vector | None] = [None] * len(blocks)
+        self._images: list[Any] = [None] * len(blocks)
 
     def real(self, number: Any) -> Any:
         """Return an exact number in the run's arithmetic."""
@@ -57,5 +60,7 @@ class NumericMoves:
         return self._subgradients[id(minimiser)]
 
     def _residual(self, w: Point) -> Any:
-        first, *others = (block.matrix @ x for block, x in zip(self._blocks, w[:-1], strict=True))
-        return sum(others, first) - self._c
+        for index, x in enumerate(w[:-1]):
+            if x is not self._values[index]:
+                self._values[index], self._images[index] = x, self._blocks[index].matrix @ x
+        return sum(self._images[1:], self._images[0]) - self._c
