@@ -4,7 +4,10 @@ import json
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from ipadmm import L1, InputError, LogDet, Method, Problem, PSDCone, solve
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -24,6 +27,25 @@ def test_example(name, tmp_path, monkeypatch):
     )
     if name in REPORTED:
         assert json.loads(Path(name, "report.json").read_bytes())["verdict"] == "holds"
+
+
+@pytest.mark.parametrize("name", ["doubly_nonnegative_sdp", "latent_graphical_lasso"])
+def test_example_of_three_blocks(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = runpy.run_path(str(EXAMPLES / f"{name}.py"))
+    checked, case = script["checked"], script["case"]
+    assert (len(case.problem.blocks), case.method.S.name) == (3, "sgs")
+    assert (checked.verdict, checked.run.status) == ("holds", "converged")
+    assert checked.certificate.part_b == "holds"
+    assert checked.claims["b.strict_f"].evidence in ("exact", "bounded")
+    assert script["ours"] == pytest.approx(script["peer"], rel=0, abs=1e-5)
+    assert json.loads(Path(name, "report.json").read_bytes())["verdict"] == "holds"
+
+
+def test_the_latent_graphical_lasso_without_its_copy_is_refused_by_sgs():
+    blocks = [{"A": -1, "p": L1()}, {"A": 1, "p": PSDCone()}, {"A": 1, "p": LogDet(np.eye(3))}]
+    with pytest.raises(InputError, match="first part only, but PSDCone acts on part 1"):
+        solve(Problem.of_blocks(blocks), Method(S="sgs"))
 
 
 @pytest.mark.parametrize("name", REPORTED)

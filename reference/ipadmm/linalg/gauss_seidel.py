@@ -31,8 +31,8 @@ class _Columns:
     """The columns of a term, part by part, so that a product with M_ij needs no M_ij."""
 
     def __init__(self, term: Term, spans: Sequence[slice]) -> None:
-        matrix: Any
-        matrix, self._row_weights = term.unrounded or (term.matrix, None)
+        matrix: Any = term.unrounded[0] if term.unrounded else term.matrix
+        self._row_weights = term.unrounded[1] if term.unrounded else None
         self._strips = [matrix[:, span] for span in spans]
         self._spans, self._is_gram = spans, term.gram
 
@@ -70,7 +70,7 @@ class Coupling:
         return total
 
 
-class GaussSeidel(LinearOperator):  # type: ignore[type-arg]
+class GaussSeidel(LinearOperator):
     """S = U·D⁻¹·Uᵀ, applied in the arithmetic of its argument.
 
     `blocks` are the D_j, and `solves` apply their inverses. `off_diagonal` has the terms of M that
@@ -78,7 +78,7 @@ class GaussSeidel(LinearOperator):  # type: ignore[type-arg]
     """
 
     def __init__(self, M: SelfAdjoint, sizes: Sequence[int]) -> None:
-        super().__init__(np.float64, (M.n, M.n))
+        super().__init__(np.float64, (M.n, M.n))  # type: ignore[call-arg]
         if not M.is_explicit:
             raise InputError(
                 "sgs factorises a matrix for each part, so the constraint and the majorant need "

@@ -58,7 +58,8 @@ class SymmetricGaussSeidel(Brief):
         if len(self.sizes) < 2:
             raise InputError(
                 "sgs sweeps over two or more parts of a variable, but there is one. State the "
-                'parts with Problem.of_blocks, or give their sizes, as in Rule("sgs", sizes=[3, 2])'
+                "parts with Problem.of_blocks and no recurrence, which would take each by itself, "
+                'or give their sizes, as in Rule("sgs", sizes=[3, 2])'
             )
 
     def remembered_move(self, matrix: Matrix, move: Vector) -> float:
