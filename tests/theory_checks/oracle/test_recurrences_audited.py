@@ -63,6 +63,12 @@ def test_any_other_recurrence_is_refused(recurrence, options):
         audit(DATA.problem, stating(recurrence), shipped.run(DATA), scaled=True, **options)
 
 
+def test_a_fault_is_named_under_a_tau_that_no_recurrence_can_record():
+    trace = only(shipped.run(DATA, 8, tau=1e-120, bug="sigma_inverted", onset=3), *"xyz")
+    result = audit(DATA.problem, shipped.method(DATA, tau=1e-120), trace, scaled=True)
+    assert "sigma_inverted" in [cause.id for cause in result.diagnosis]
+
+
 def own_run(folder, problem, method):
     """The states of a run of ours, and its file."""
     states = []

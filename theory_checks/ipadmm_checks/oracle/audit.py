@@ -77,9 +77,8 @@ def audit(
             "sigma_changes", sigma_changes, "a dictionary by row number", "write {k: sigma}"
         )
     maps, tol = Maps(problem), as_positive(tol, "tol")
-    data = _usable(
-        _with_two_block_methods(_as_trace(trace, problem, as_names(names)), problem), maps
-    )
+    data = _with_two_block_methods(_as_trace(trace, problem, as_names(names)), problem)
+    data = _usable(data, maps)
     if sigma_changes and len(data) > 1:
         data = with_changes(data, method, sigma_changes)
     is_stated = precision is not None

@@ -65,11 +65,11 @@ def cycle(problems: ProblemClass, period: int) -> Counterexample | None:
 
 
 def _landing(
-    recurrence: Recurrence, terms: tuple[float, float], old: Point, new: Point, number: Any
+    recurrence: Recurrence, terms: tuple[float, float], old: Point, new: Point, real: Any
 ) -> tuple[Vector, list[Vector]]:
     """Return z and the subgradients u and v of a step from `old` that lands on `new`."""
-    step = known_step(recurrence, old, new, number=number)
-    return step.z, [-(step.after[i] + (new[i] - old[i]) * number(S)) for i, S in enumerate(terms)]
+    step = known_step(recurrence, old, new, real=real)
+    return step.z, [-(step.after[i] + (new[i] - old[i]) * real(S)) for i, S in enumerate(terms)]
 
 
 def _phasors(

@@ -16,22 +16,16 @@ def _sum_of_blocks(w: Point) -> Any:
 
 @dataclass(frozen=True)
 class LinearInterpreter:
-    """An interpreter in which block i's minimiser about w is `minimiser(w, i)`.
+    """An interpreter in which block i's minimiser about w is `minimise(w, i)`.
 
     Unless a `residual` is given, the blocks of a point are Ax and By - c, so it is their sum.
-    `number` turns an exact weight into a factor for the parts.
+    `real` turns an exact weight into a factor for the parts.
     """
 
-    minimiser: Callable[[Point, int], Any]
+    minimise: Callable[[Point, int], Any]
     sigma: Any = 1
     residual: Callable[[Point], Any] = _sum_of_blocks
-    number: Callable[[Any], Any] = float
-
-    def real(self, number: Any) -> Any:
-        return self.number(number)
-
-    def minimise(self, w: Point, block: int) -> Any:
-        return self.minimiser(w, block)
+    real: Callable[[Any], Any] = float
 
     def ascend(self, w: Point, length: Any) -> Any:
         return w[-1] + self.residual(w) * (length * self.sigma)
@@ -59,15 +53,16 @@ class KnownStep(NamedTuple):
 
 
 def known_step(
-    recurrence: Recurrence, old: Point, new: Point, sigma: Any = 1, number: Any = float
+    recurrence: Recurrence, old: Point, new: Point, sigma: Any = 1, real: Any = float
 ) -> KnownStep:
     """Follow the step from `old`, (Ax, By - c, z), whose minimisers give `new`, (Ax⁺, By⁺ - c)."""
-    before, after = {}, {}
+    before: dict[int, Any] = {}
+    after: dict[int, Any] = {}
 
     def minimiser(w: Point, block: int) -> Any:
         before[block] = moves.ascend(w, 1)
         after[block] = moves.ascend(with_part(w, block, new[block]), 1)
         return new[block]
 
-    moves = LinearInterpreter(minimiser, sigma, number=number)
+    moves = LinearInterpreter(minimiser, sigma, real=real)
     return KnownStep(interpret(recurrence, moves, [old]).iterate[-1], before, after)

@@ -97,7 +97,7 @@ class Window:
         self.seen: dict[tuple[str, int], Row] = {}
         for k in range(1, count):
             old, new = (tuple(rows[j] for rows in self.images.values()) for j in (k - 1, k))
-            step = known_step(problems.recurrence, (*old, self.z[k - 1]), new, number=rational)
+            step = known_step(problems.recurrence, (*old, self.z[k - 1]), new, real=rational)
             self.seen |= {(variable, k): step.after[i] for i, variable in enumerate(blocks)}
             self.z.append(step.z)
 

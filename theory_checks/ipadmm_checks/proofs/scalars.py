@@ -37,16 +37,16 @@ def _blocks(a: Fraction, b: Fraction) -> Iterator[_Block]:
     yield _Block(math.inf, 0.0)
 
 
-def _step(recurrence: Recurrence, blocks: Sequence[_Block], w: Point, number: Any) -> Point:
-    """Return the next iterate for x + y = 0, or for x = 0, in the arithmetic of `number`."""
+def _step(recurrence: Recurrence, blocks: Sequence[_Block], w: Point, real: Any) -> Point:
+    """Return the next iterate for x + y = 0, or for x = 0, in the arithmetic of `real`."""
 
     def minimiser(v: Point, i: int) -> Any:
         if blocks[i].curvature == math.inf:
             return 0 * v[i]
-        L, S = map(number, blocks[i])
+        L, S = map(real, blocks[i])
         return v[i] - (L * v[i] + sum(v[:-1], v[-1])) / (L + S + 1)
 
-    return interpret(recurrence, LinearInterpreter(minimiser, number=number), [w]).iterate
+    return interpret(recurrence, LinearInterpreter(minimiser, real=real), [w]).iterate
 
 
 def _swings(recurrence: Recurrence, blocks: Sequence[_Block], start: Sequence[int]) -> bool:

@@ -74,7 +74,7 @@ def sides(scheme: Scheme) -> list[Side]:
 def faults(scheme: Scheme) -> Iterator[Fault]:
     """Those with no parameter to fit. Several may share an id."""
     parts, right = Parts.of(scheme), stated_step(scheme.method)
-    # A τ such as 1e-200 is too long to record. The other faults can still be tried.
+    # A τ such as 1e-120 is too long to record. The other faults can still be tried.
     with suppress(InputError):
         for name, description, recurrence in wrong_recurrences(right):
             yield Fault(name, description, replace(parts, recurrence=recurrence).stepper())

@@ -132,9 +132,8 @@ def completed(
             images[0, i] = -images[0, 1 - i]
         else:
             images[0, i] = maps.matrix[block] @ getattr(start, block)
-        _rebuild(
-            images, i, rows["z"], convention.dual if block == numbers.order[0] else "", numbers
-        )
+        dual = convention.dual if block == numbers.order[0] else ""
+        _rebuild(images, i, rows["z"], dual, numbers)
         rows[block] = maps.preimages(block, images[:, i])
         if convention.begins != "feasible":
             rows[block][0] = getattr(start, block)
