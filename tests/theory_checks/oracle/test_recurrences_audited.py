@@ -155,3 +155,13 @@ def test_a_symmetric_gauss_seidel_sweep_conforms_to_sgs(keys):
 def test_under_sgs_a_wrong_sigma_is_named():
     (cause,) = audit(THREE, Method(3, 1.5, "sgs", 0), swept([1, 0, 1])).diagnosis
     assert (cause.id, cause.value) == ("different_sigma", 2)
+
+
+def test_under_sgs_an_unstated_tau_is_found():
+    result = audit(THREE, Method(2, S="sgs", T=0), swept([1, 0, 1]))
+    assert (result.verdict, result.fitted.table["tau"]) == ("undecided", 1.5)
+
+
+def test_our_own_trace_under_sgs_conforms(tmp_path):
+    _, path = own_run(tmp_path, THREE, Method(S="sgs"))
+    assert audit(THREE, None, path).verdict == "holds"
