@@ -41,7 +41,10 @@ class Scheme:
         parts, y = x_parts(problem, self.method), problem.y_block
         operators = (*bound.S_parts, bound.T, *(b.gram + b.majorant for b in (*parts, y)))
         if digits and not all(operator.is_explicit for operator in operators):
-            raise InputError("digits needs explicit matrices: a LinearOperator works in doubles")
+            raise InputError(
+                "digits needs explicit matrices: a LinearOperator works in doubles, and so does "
+                "the rule sgs on a large problem"
+            )
         names = [X._replace(variable=f"block {i}") for i in range(len(parts))] if parts[1:] else [X]
         self.x_solvers = [
             self._solver(part, P, name, self.method.x_solver)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ipadmm.linalg.arrays import Vector
+from ipadmm.moves.linear import known_step
 from ipadmm.moves.recurrence import Point, Recurrence
 from ipadmm.run.progress import phase, tick
 from ipadmm_checks.proofs.conic import greatest_margin
@@ -21,7 +22,6 @@ from ipadmm_checks.proofs.counterexample import (
     exact_and_rounded,
     method_table,
 )
-from ipadmm_checks.proofs.interpreter import known_step
 from ipadmm_checks.proofs.premises import ProblemClass
 
 # A Hermitian matrix Σ c_i·PAULI_i is semidefinite exactly if c is in the second-order cone.

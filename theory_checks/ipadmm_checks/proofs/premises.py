@@ -13,9 +13,9 @@ from itertools import permutations
 
 from flint import fmpq, fmpq_mat
 
+from ipadmm.moves.linear import known_step
 from ipadmm.moves.recurrence import Recurrence
 from ipadmm.moves.two_blocks import TwoBlockStep
-from ipadmm_checks.proofs.interpreter import known_step
 
 ZERO, ONE = Fraction(0), Fraction(1)
 # A combination of one channel's free vectors, as a row of coefficients.

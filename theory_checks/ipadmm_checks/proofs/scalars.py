@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq_mat
 
+from ipadmm.moves.linear import LinearInterpreter
 from ipadmm.moves.recurrence import Point, Recurrence, interpret
 from ipadmm_checks.proofs.counterexample import (
     Counterexample,
@@ -17,7 +18,6 @@ from ipadmm_checks.proofs.counterexample import (
     exact_and_rounded,
     method_table,
 )
-from ipadmm_checks.proofs.interpreter import LinearInterpreter
 from ipadmm_checks.proofs.premises import ProblemClass, rational
 
 _CURVATURES = (0.0, 1.0, *(2.0**power for power in (-10, 10, -30, 30)))

@@ -17,13 +17,13 @@ from ipadmm.functions.smooth import Quadratic, Sum, Zero
 from ipadmm.iteration import Scheme, VariantScheme
 from ipadmm.linalg.arrays import Vector
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.moves.linear import with_part
 from ipadmm.moves.recurrence import Point
 from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm.problem import Block, Problem
 from ipadmm.state import State
 from ipadmm_checks.oracle.faults.replay import Argmin, Parts, Stepper, stated_step
 from ipadmm_checks.oracle.faults.wrong_steps import wrong_recurrences
-from ipadmm_checks.proofs.interpreter import with_part
 
 # HᵀH may be far larger than H.
 _GRAM_LIMIT = 4000

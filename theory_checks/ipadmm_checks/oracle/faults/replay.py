@@ -7,10 +7,10 @@ from typing import Any
 from ipadmm.iteration import Scheme
 from ipadmm.linalg.arrays import Vector
 from ipadmm.method import Method
+from ipadmm.moves.linear import LinearInterpreter
 from ipadmm.moves.recurrence import Point, Recurrence, interpret
 from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm.state import State
-from ipadmm_checks.proofs.interpreter import LinearInterpreter
 
 Argmin = Callable[[Vector, Vector], Vector]
 # Takes the iterates so far, the last being the one to step from, and the row where a fault began.

@@ -9,10 +9,10 @@ import numpy as np
 
 from ipadmm.iteration import Scheme, VariantScheme
 from ipadmm.linalg.arrays import Vector
+from ipadmm.moves.linear import with_part
 from ipadmm.moves.recurrence import Point
 from ipadmm_checks.oracle.faults.common import Fault, Side, has_prox_step, sides
 from ipadmm_checks.oracle.faults.replay import Parts
-from ipadmm_checks.proofs.interpreter import with_part
 
 
 def scaling_faults(scheme: Scheme) -> Iterator[Fault]:

@@ -10,6 +10,7 @@ import numpy as np
 from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import Vector, rounding_unit
 from ipadmm.linalg.operators import SelfAdjoint
+from ipadmm.moves.linear import KnownStep, LinearInterpreter, known_step
 from ipadmm.moves.recurrence import Point, interpret
 from ipadmm.parameters.penalty import default_sigma
 from ipadmm.parameters.rules import Rule
@@ -19,7 +20,6 @@ from ipadmm_checks.oracle.steps import conventions
 from ipadmm_checks.oracle.steps.attempt import Subject, numbers_of
 from ipadmm_checks.oracle.steps.conventions import Convention, Numbers
 from ipadmm_checks.oracle.steps.plan import Plan
-from ipadmm_checks.proofs.interpreter import KnownStep, LinearInterpreter, known_step
 from ipadmm_checks.stacks import times
 
 Errors = dict[str, Vector]

@@ -12,11 +12,11 @@ import numpy as np
 
 from ipadmm.files.traces.trace import Trace
 from ipadmm.linalg.arrays import Vector
+from ipadmm.moves.linear import known_step
 from ipadmm.moves.recurrence import Recurrence
 from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm.state import Start
 from ipadmm_checks.oracle.steps.products import Maps
-from ipadmm_checks.proofs.interpreter import known_step
 from ipadmm_checks.stacks import times
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ipadmm.linalg.arrays import Vector, rounding_unit
+from ipadmm.moves.linear import known_step
 from ipadmm.moves.two_blocks import TwoBlockStep
 from ipadmm_checks.findings import Verdict
 from ipadmm_checks.oracle.faults.diagnosis import Cause
 from ipadmm_checks.oracle.steps.attempt import Attempt, numbers_of
-from ipadmm_checks.proofs.interpreter import known_step
 from ipadmm_checks.rounding import DOUBT
 from ipadmm_checks.stacks import times
 
