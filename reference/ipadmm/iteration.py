@@ -122,7 +122,9 @@ class VariantScheme(Scheme):
             yield start
         x, y, z = _vectors(self, start)
         first = (*self.bound.split(x, y), z)
-        recurrence, solvers = self.bound.recurrence, [*self.x_solvers, self.y_solver]
+        # Two blocks in turn are run in their plainest form, whose iterate is its tested point.
+        recurrence = (self.bound.two_block or self.bound).recurrence
+        solvers = [*self.x_solvers, self.y_solver]
         past = [first] * recurrence.history
         for k in count():
             moves = NumericMoves(solvers[: len(first) - 1], self.c, self.sigma, self.arithmetic)

@@ -6,13 +6,14 @@ tσ times the constraint's residual to z. A step of your own may call any of the
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from numbers import Integral
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, cast
 
 from ipadmm.errors import InputError, wrong_type
 from ipadmm.moves.formula import NESTEROV, Formula, as_weight, is_weight, written
-from ipadmm.moves.recording import LONGEST, FullStep, Moves, Symbol, record
+from ipadmm.moves.recording import LONGEST, FullStep, Moves, Symbol, record, record_function
 from ipadmm.moves.recurrence import Recurrence
 from ipadmm.moves.step import RecordedStep, as_full_step
 from ipadmm.moves.text import from_text
@@ -39,7 +40,10 @@ def _built_in(make: Callable[_P, Any]) -> Callable[_P, RecordedStep]:
     @functools.wraps(make)
     def recorded(*args: _P.args, **kwargs: _P.kwargs) -> RecordedStep:
         given = inspect.signature(make).bind(*args, **kwargs).arguments
-        lines = as_recurrence(make(*args, **kwargs))
+        for key, value in given.items():
+            if isinstance(value, Iterator):
+                given[key] = list(islice(value, LONGEST + 1))
+        lines = as_recurrence(cast(Callable[..., Any], make)(**given))
         return RecordedStep.of(lines, f"{make.__name__}({', '.join(map(_text, given.values()))})")
 
     _BUILT_IN[make.__name__] = recorded
@@ -173,7 +177,7 @@ def as_recurrence(value: Any) -> RecordedStep:
     if value in _BUILT_IN.values():
         names = ", ".join(inspect.signature(value).parameters)
         raise InputError(f"{value.__name__} makes a step: call it, as in {value.__name__}({names})")
-    return RecordedStep.of(record(as_full_step(value), _name(value)))
+    return RecordedStep.of(record_function(value, _name(value)))
 
 
 def built_in_call(recurrence: Recurrence) -> str | None:

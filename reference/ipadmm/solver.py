@@ -6,8 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from ipadmm.errors import InputError, InputWarning, wrong_type
-from ipadmm.linalg.arrays import Vector, as_count, as_positive
+from ipadmm.linalg.arrays import Vector, as_count, as_positive, norm
 from ipadmm.method import Method
 from ipadmm.parameters.units import Units
 from ipadmm.problem import Problem
@@ -18,6 +20,7 @@ from ipadmm.run.infeasibility import InfeasibilityDetector
 from ipadmm.run.polish.polisher import Polisher
 from ipadmm.run.polish.stacked import Stacked
 from ipadmm.run.progress import phase, tick
+from ipadmm.run.residuals import LEAST_SCALE
 from ipadmm.run.stopping import adjoint_skew
 from ipadmm.state import Restart, StartLike, State, tested_point
 
@@ -44,7 +47,8 @@ class Result(Tabular):
     which the residuals were measured. `blocks` has the value of each block, in its own shape.
 
     If a recurrence ends its step by averaging or extrapolating, the residuals are measured at each
-    block's last minimiser. x, y and z are then that point, unless `iterations` was given.
+    block's last minimiser. x, y and z are then that point, unless `iterations` was given: they
+    are then the iterate, and `kkt_residual` is at least its relative distance from that point.
     """
 
     status: Status
@@ -153,7 +157,9 @@ def _run_to_the_end(
         status,
         k,
         problem.objective(state.x, state.y),
-        residuals.relative if residuals else math.inf,
+        max(residuals.relative, _distance_from_tested(state, run.test.units))
+        if residuals
+        else math.inf,
         max(residuals.gap, skew) if residuals else math.inf,
         state.x.copy(),
         state.y.copy(),
@@ -165,3 +171,11 @@ def _run_to_the_end(
         warning,
         tuple(problem.shaped(state.x.copy(), state.y.copy())),
     )
+
+
+def _distance_from_tested(state: State, units: Units) -> float:
+    """Return ‖w - w′‖/(δ + ‖w′‖) in units, where w′ is the point whose residuals stand for w's."""
+    if (tested := tested_point(state)) is state:
+        return 0.0
+    w, other = (np.r_[x, y, z / units.cost] for x, y, z in map(units.into, (state, tested)))
+    return norm(w - other) / (LEAST_SCALE + norm(other))

@@ -90,8 +90,13 @@ class Restart:
     start: State = field(repr=False)
 
 
-def initial_state(problem: Problem, x: Any = None, y: Any = None, z: Any = None) -> Start:
-    """A checked start. What is missing is zero, moved into the domain of p or q by its prox."""
+def initial_state(
+    problem: Problem, x: Any = None, y: Any = None, z: Any = None, *, anywhere: bool = False
+) -> Start:
+    """A checked start. What is missing is zero, moved into the domain of p or q by its prox.
+
+    x and y must lie in those domains, unless the start may be `anywhere`.
+    """
     n_x, n_y, m = problem.sizes
     start = Start(
         problem.x_block.default_start() if x is None else _filled(x, "x", n_x),
@@ -102,7 +107,7 @@ def initial_state(problem: Problem, x: Any = None, y: Any = None, z: Any = None)
     parts = {"x": x, "y": y, "z": z}
     problem.check_shapes(**{k: stated(f"the starting {k}", np.shape(v)) for k, v in parts.items()})
     for name, owner in ("x", "p"), ("y", "q"):
-        if not getattr(problem, owner).value(getattr(start, name)) < np.inf:
+        if not anywhere and not getattr(problem, owner).value(getattr(start, name)) < np.inf:
             raise InputError(f"the starting {name} is outside the domain of {owner}")
     return start
 
@@ -115,24 +120,28 @@ def as_iterate(value: Any, name: str) -> Iterate:
     return iterate
 
 
-def as_start(problem: Problem, start: StartLike) -> Start:
+def as_start(problem: Problem, start: StartLike, *, anywhere: bool = False) -> Start:
     """From an iterate, or from a dictionary with any of the keys x, y and z."""
     if start is None or isinstance(start, Mapping):
         for key in start or ():
             if key not in ("x", "y", "z"):
                 raise unknown("key of start", key, "xyz")
-        return initial_state(problem, **(start or {}))
+        return initial_state(problem, **(start or {}), anywhere=anywhere)
     if isinstance(start, type) or not all(hasattr(start, key) for key in "xyz"):
         advice = "pass its .run" if hasattr(start, "run") else 'name its parts, as in {"x": x0}'
         raise wrong_type("start", start, "a State or a Result, or a dictionary", advice)
-    given = initial_state(problem, start.x, start.y, start.z)
+    given = initial_state(problem, start.x, start.y, start.z, anywhere=anywhere)
     return replace(given, stated=start.stated) if isinstance(start, Start) else given
 
 
-def checked_start(problem: Problem, start: StartLike, arithmetic: Arithmetic) -> State:
+def checked_start(
+    problem: Problem, start: StartLike, arithmetic: Arithmetic, *, anywhere: bool = False
+) -> State:
     """The start in a run's arithmetic, where the edge of a curved domain may lie a little off."""
-    given = as_start(problem, start)
+    given = as_start(problem, start, anywhere=anywhere)
     x, y, z = map(arithmetic.array, (given.x, given.y, given.z))
+    if anywhere:
+        return State(x, y, z)
     return State(problem.x_block.into_domain(x), problem.y_block.into_domain(y), z)
 
 

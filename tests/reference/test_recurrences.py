@@ -1,6 +1,7 @@
 """Recurrences take the steps of solvers that are written apart from them."""
 
 from fractions import Fraction
+from functools import partial
 from itertools import islice, pairwise
 
 import numpy as np
@@ -228,6 +229,51 @@ def test_with_a_number_of_iterations_the_result_is_the_iterate():
     )
 
 
+def test_an_iterate_that_is_far_from_its_minimisers_has_no_small_residual():
+    """Peaceman and Rachford's iterates swing for ever here, while the minimisers settle."""
+    problem = Problem(A=1, B=-1, f=ip.LeastSquares(d=[3, -2]), q=ip.Box(-1, 1))
+    method = Method(1, S=0, T=0, recurrence=averaged(douglas_rachford(), 2))
+    result = solve(problem, method, iterations=40)
+    assert min(abs(result.x - result.y).max(), result.kkt_residual) > 0.1
+
+
+def test_a_run_is_begun_anew_from_an_iterate_outside_the_domain():
+    problem = Problem(A=K, B=-1, f=ip.LeastSquares(H, D), q=ip.Box(-0.01, 0.01))
+    method = Method(SIGMA, recurrence=averaged(sweep(2), 1.5))
+    _, first, second = islice(iterate(problem, method), 3)
+    assert abs(first.y).max() > 0.01
+    assert np.array_equal(run(problem, method, first, 1), stacked([second]))
+
+
+def test_the_papers_step_in_disguise_takes_the_papers_steps():
+    def step(L, w):
+        ahead = sweep(2, 0.75)(L, w)
+        return w + 2 * (((w + ahead) / 2).replace(ahead, "z") - w)
+
+    found = run(LASSO, Method(SIGMA, recurrence=step), START)
+    assert abs(found - run(LASSO, Method(SIGMA, 1.5), START)).max() < 1e-12
+
+
+def test_sigma_is_held_beside_a_fixed_proximal_term():
+    problem = Problem(A=K, B=-1, f=ip.LeastSquares(H, D), q=ip.L1(1e-3))
+    for T, is_changed in (0, True), (2, False):
+        result = solve(problem, Method(S=0, T=T, recurrence=halpern(sweep(2))), iterations=200)
+        assert bool(result.restarts) == is_changed
+
+
+def test_steps_are_taken_as_python_gives_them():
+    def step(L, w, k):
+        return (
+            sweep(2, 1 + 1 / 2**k)(L, w)
+            if isinstance(k, int)
+            else w + (sweep(2)(L, w) - w) * (1 + 1 / 2**k)
+        )
+
+    assert Method(recurrence=partial(step, k=1)).recurrence == sweep(2, 1.5)
+    assert solve(LASSO, Method(SIGMA, recurrence=step), iterations=1030).kkt_residual < 1e-9
+    assert sweep(reversed(range(3))).name == "sweep([2, 1, 0])"
+
+
 def test_a_restart_begins_k_the_start_and_the_earlier_iterates_anew():
     problem = Problem(A=K, B=-1, f=ip.LeastSquares(H, D), q=ip.L1(1e-3))
     states = list(islice(iterate(problem, Method(recurrence=halpern(fast(sweep(2))))), 80))
@@ -263,6 +309,26 @@ def endless(L, w):
         w = L.minimise(w, 0)
 
 
+def with_memory():
+    earlier = []
+
+    def step(L, w):
+        earlier.append(w)
+        return sweep(2)(L, w + 0.9 * (w - earlier[max(len(earlier) - 2, 0)]))
+
+    return step
+
+
+def with_counter():
+    calls = iter(range(100))
+    return lambda L, w: sweep(2, 1 / (1 + next(calls)))(L, w)
+
+
+def with_chance():
+    random = np.random.default_rng(0)
+    return lambda L, w: sweep(random.permutation(2))(L, w)
+
+
 def in_place(L, w):
     L.minimise(w, 0)
     return L.ascend(w, 1)
@@ -285,6 +351,13 @@ def in_place(L, w):
         (sweep([0]), "no minimisation of block 1"),
         (lambda L, w: L.minimise(w, "x"), "named by its number"),
         (lambda L, w: L.minimise(w, -1), "named by its number"),
+        (with_memory(), "kept from another call"),
+        (with_counter(), "other moves each time"),
+        (with_chance(), "other moves each time"),
+        (lambda L, w, before=None: sweep(2)(L, w), "before=None would get nothing"),
+        (lambda L, w, *past: sweep(2)(L, w), "past would get nothing"),
+        (lambda L, w, alpha: alpha * w, "taken for an earlier iterate"),
+        (lambda L, w: L.minimize(w, 0), 'did you mean "minimise"'),
         (in_place, "changes nothing in place"),
         (lambda L, w: None, "must return the next iterate"),
         (lambda w: w, "takes L, w"),

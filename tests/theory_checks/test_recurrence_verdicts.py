@@ -92,7 +92,6 @@ def stale(L, w, before):
         *(douglas_rachford(), sweep([0, 1, 0, 1]), jacobi(2, 0.5), halpern(sweep(2)), stale),
         *(averaged(sweep(2), 1 - 1e-12), inertial(sweep(2), 1e-12), averaged(sweep(2), 1.5)),
     ],
-    ids=repr,
 )
 @pytest.mark.parametrize("options", [{}, {"prove": True}, {"assume": "b.tau"}, {"digits": 25}])
 def test_no_claim_of_the_paper_applies_to_another_recurrence(step, options):
@@ -181,3 +180,22 @@ def test_a_part_whose_subproblem_is_not_convex_is_named():
     assert (result.verdict, finding.verdict, finding.margin) == ("violated", "violated", -1)
     assert "block 1" in finding.detail
     assert finding.witness.tolist() == [0, 1]
+
+
+def test_a_short_run_is_not_refuted_at_a_sigma_that_may_still_change():
+    method = Method(S=0, T=0, recurrence=sweep(3))
+    assert verify(THREE, method, AWAY, iterations=20).verdict == "undecided"
+    whole = verify(THREE, method, AWAY)
+    assert whole.verdict == "violated"
+    assert ("σ was automatic" in whole.summary) == bool(whole.run.restarts)
+
+
+@pytest.mark.parametrize("angle", [1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
+def test_a_plain_sweep_never_passes_for_the_symmetric_one(angle):
+    """The second part's two columns are nearly parallel, which widens the allowance for S."""
+    a, b, c, first, last = np.random.default_rng(3).standard_normal((5, 6, 1))
+    columns = first, np.c_[a, a + angle * b], last
+    problem = Problem.of_blocks([{"A": A} for A in columns], c=c.ravel())
+    plain = islice(iterate(problem, Method(1, S=0, T=0, recurrence=sweep(3))), 40)
+    found = monitored(problem, Method(1, 1, "sgs", 0), [State(w.x, w.y, w.z) for w in plain])
+    assert found["x"] == "violated" if angle >= 1e-3 else found["x"] != "holds"

@@ -191,6 +191,8 @@ def _judge_uncertified(
     if (ops := certificate.workings.operators).outside_the_paper:
         subject = "a relaxed run" if ops.two_block else "this recurrence"
         words = f"The paper's claims do not apply to {subject}{unstable}; {outcome}."
+        if run.restarts and not ops.two_block and not has_converged(run, context.tol):
+            words += " σ was automatic, and changed along the run: state it to test one value."
         return "violated" if is_refuted else "undecided", words
     if certificate.part_a != "violated" and not is_refuted:
         unknown = _having(claims, PART_A, "undecided")

@@ -10,7 +10,7 @@ from typing import Any
 from ipadmm.errors import InputError, InputWarning, SubproblemError, as_words
 from ipadmm.linalg.arrays import Vector, as_count
 from ipadmm.linalg.brief import call
-from ipadmm.method import Method, as_method
+from ipadmm.method import Method, as_method, is_open
 from ipadmm.problem import Problem
 from ipadmm.run.driver import iterate
 from ipadmm.run.flatness import FAR_FROM_A_MINIMISER
@@ -172,7 +172,9 @@ def _descent_in_high_precision(
 
 def _instability(problem: Problem, asked: Method, certificate: Certificate) -> str:
     """Where the iteration is linear and never restarts, even a short run is known to diverge."""
-    if certified(certificate) == "violated" and not guarded_terms(asked):
+    # Nothing says that another recurrence is as unstable at the σ that a longer run would choose.
+    may_recover = is_open(asked) and certificate.workings.operators.two_block is None
+    if certified(certificate) == "violated" and not guarded_terms(asked) and not may_recover:
         with suppress(InputError):
             if (rate := spectral_radius(problem, certificate.method).rate) > 1 + 1e-9:
                 return f"almost every start diverges (spectral radius {rate:.6g})"

@@ -139,8 +139,12 @@ class GaussSeidelTerm(Term):
         M ⪰ 0 gives ‖U_j·D_j⁻¹·U_jᵀ‖ ≤ ‖M‖, so this bounds the norm. The solve with D_j magnifies
         the rounding errors of that product by κ_j, which is estimated.
         """
-        S = self.matrix
-        return S.M.magnitude * sum(map(_condition, S.blocks[1:], S.solves[1:]))
+        return self.matrix.M.magnitude * self.condition
+
+    @cached_property
+    def condition(self) -> float:
+        """Σ κ_j, over the parts after the first."""
+        return sum(map(_condition, self.matrix.blocks[1:], self.matrix.solves[1:]))
 
     @property
     def is_explicit(self) -> bool:

@@ -88,6 +88,11 @@ class Term:
         """Whether its entries can be written out."""
         return not isinstance(self.matrix, LinearOperator)
 
+    @property
+    def condition(self) -> float:
+        """The factor by which solves inside a product magnify its rounding, if it has any."""
+        return 1.0
+
     @cached_property
     def is_diagonal(self) -> bool:
         """Whether the pattern of non-zeros alone makes the term diagonal."""

@@ -9,6 +9,7 @@ from numbers import Rational, Real
 from typing import Any, NoReturn, TypeAlias
 
 from ipadmm.errors import InputError, described_type
+from ipadmm.linalg.precision import with_digits
 
 # A double of ordinary size has 17 digits, so this leaves room for products of several. Without a
 # limit, a few lines of a file could ask for arithmetic on numbers with millions of digits.
@@ -185,8 +186,11 @@ def value_at(weight: Any, k: Any, real: Callable[[Any], Any]) -> Any:
     """Return a weight at step k, in the numbers that `real` makes. k may itself be a formula."""
     try:
         value = _value(weight, k, real)
-    except (ZeroDivisionError, OverflowError):
+    except ZeroDivisionError:
         value = math.nan
+    except OverflowError:
+        # A part of the formula may be beyond doubles where the whole is not, as in 1/2**k.
+        value = float(value_at(weight, k, with_digits(17).real))
     if not isinstance(weight, Formula) or isinstance(value, Formula | Fraction):
         return value
     if isinstance(value, complex) or value.imag or not abs(value) < math.inf:

@@ -1,4 +1,4 @@
-"""Record a step that is written in Python, by calling it once on symbols."""
+"""Record a step that is written in Python, by calling it on symbols."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ipadmm.errors import InputError, described_type
+from ipadmm.errors import InputError, described_type, unknown
 from ipadmm.linalg.arrays import EPS
 from ipadmm.moves.formula import (
     Formula,
@@ -43,6 +43,9 @@ LONGEST_HISTORY = 20
 _ROUNDINGS = 8 * EPS
 # The k at which a formula is tried. Two different rational functions of low degree differ at one.
 _SAMPLED_STEPS = (*range(32), 1000)
+# A step that tosses one fair coin makes the same moves this often about once in a million tries.
+_RECORDINGS = 21
+_EARLIER_ITERATE = "An argument with no default is taken for an earlier iterate"
 
 
 class Symbol:
@@ -103,7 +106,7 @@ class Symbol:
 
     def _scaled(self, operation: str, number: Any) -> "Symbol":
         if isinstance(number, Symbol):
-            self._refuse()
+            raise InputError(f"the step multiplies or divides two iterates. {_EARLIER_ITERATE}")
         number = as_weight(number, "the factor of an iterate")
         terms = {name: applied(operation, weight, number) for name, weight in self.terms.items()}
         return Symbol(self.moves, {name: as_weight(weight) for name, weight in terms.items()})
@@ -137,11 +140,16 @@ class Moves:
     def ascend(self, w: Symbol, length: Any) -> Symbol:
         """Return w with z increased by length·σ times the constraint's residual at w."""
         if isinstance(length, Symbol):
-            raise InputError("L.ascend takes the iterate first, and then a number")
+            raise InputError(f"L.ascend takes an iterate and then a number. {_EARLIER_ITERATE}")
         length = as_weight(length, "the length of an ascent")
         for k in _SAMPLED_STEPS if isinstance(length, Formula) else ():
             value_at(length, k, float)
         return self.add(Ascend(self.name(w), length))
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise unknown("move", name, ("minimise", "ascend"))
 
     def add(self, line: Line) -> Symbol:
         """Write a line down, and return the symbol for the point that it makes."""
@@ -236,6 +244,22 @@ def record(step: FullStep, name: str = "") -> Recurrence:
     return Recurrence(lines, 1 + max(ages.get(point, 0) for point in needed), name)
 
 
+def record_function(step: Any, name: str) -> Recurrence:
+    """Return the recurrence of a Python function, or raise InputError if its moves vary.
+
+    One recording stands for every step, which is false of a function with a memory or with chance.
+    """
+    full_step = _with_all_arguments(step)
+    first = record(full_step, name)
+    if any(record(full_step) != first for _ in range(_RECORDINGS - 1)):
+        raise InputError(
+            "the step makes other moves each time that it is called, but one recording must stand "
+            "for all steps. Keep no state in it, and draw no random numbers: ask for the count by "
+            "an argument k, and for earlier iterates as in step(L, w, before)"
+        )
+    return first
+
+
 def _renamed(line: Line, names: dict[str, str]) -> Line:
     points = tuple(names.get(point, point) for point in points_read(line))
     if isinstance(line, Combine):
@@ -245,7 +269,7 @@ def _renamed(line: Line, names: dict[str, str]) -> Line:
     return line._replace(point=points[0])
 
 
-def with_all_arguments(step: Any) -> FullStep:
+def _with_all_arguments(step: Any) -> FullStep:
     """Return a function that calls `step` with just those arguments that it asks for.
 
     After L, each argument that has no default is an iterate, unless it is named k or start.
@@ -265,12 +289,21 @@ def with_all_arguments(step: Any) -> FullStep:
         )
     if len(iterates) > LONGEST_HISTORY:
         raise InputError(f"a step may take at most {LONGEST_HISTORY} iterates")
+    fixed = getattr(step, "keywords", ())
+    asked = [key for key in ("k", "start") if key in parameters and key not in fixed]
     for key, p in parameters.items():
+        is_optional = p in ordered and p.default is None and key not in asked
+        if is_optional or p.kind is p.VAR_POSITIONAL:
+            raise InputError(
+                f"the step's argument {p} would get nothing. Name each earlier iterate, with no "
+                "default, as in step(L, w, before): at the first step it is the start. Put any "
+                "other option after a *"
+            )
         if p.kind is p.KEYWORD_ONLY and p.default is p.empty and key not in ("k", "start"):
             raise InputError(f"the step asks for {key}, but only k and start are given by name")
 
     def full_step(L: Moves, past: Sequence[Symbol], k: Formula, start: Symbol) -> Any:
-        named = {key: value for key, value in (("k", k), ("start", start)) if key in parameters}
-        return step(L, *past[: len(iterates)], **named)
+        named = {"k": k, "start": start}
+        return step(L, *past[: len(iterates)], **{key: named[key] for key in asked})
 
     return full_step

@@ -115,9 +115,11 @@ class Recurrence:
                 "and Problem.of_blocks states more than two"
             )
         if missing := sorted(set(range(count)) - set(self.minimised)):
+            joined = ". To minimise several at once, state them as one block" if count > 2 else ""
             raise InputError(
                 f"the problem has {there}, but no minimisation of block {missing[0]} reaches the "
                 f"step's result. Add w = L.minimise(w, {missing[0]}), and use what it returns"
+                f"{joined}"
             )
 
     def __eq__(self, other: object) -> bool:

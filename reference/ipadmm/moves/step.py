@@ -5,7 +5,7 @@ from typing import Any
 
 from ipadmm.errors import InputError
 from ipadmm.moves.formula import Formula, K, value_at
-from ipadmm.moves.recording import FullStep, Moves, Symbol, with_all_arguments
+from ipadmm.moves.recording import FullStep, Moves, Symbol
 from ipadmm.moves.recurrence import (
     Ascend,
     Combine,
@@ -58,12 +58,10 @@ class RecordedStep(Recurrence):
         return w
 
 
-def as_full_step(step: Any) -> FullStep:
-    """Return a function, or a recorded step, as a step that takes all arguments."""
-    if not isinstance(step, Recurrence):
-        return with_all_arguments(step)
+def as_full_step(recurrence: Recurrence) -> FullStep:
+    """Return a recurrence as a step that takes all arguments."""
 
     def full_step(L: Moves, past: Sequence[Symbol], k: Formula, start: Symbol) -> Symbol:
-        return RecordedStep.of(step)(L, *past, k=k, start=start)
+        return RecordedStep.of(recurrence)(L, *past, k=k, start=start)
 
     return full_step

@@ -23,7 +23,9 @@ class Run:
         method = as_method(method)
         self.scheme = VariantScheme(problem, method, digits=digits)
         self.first_method = self.scheme.method
-        self.start = checked_start(problem, start, self.scheme.arithmetic)
+        # A recurrence that extrapolates may leave the domain, and be restarted from there.
+        anywhere = self.scheme.bound.two_block is None
+        self.start = checked_start(problem, start, self.scheme.arithmetic, anywhere=anywhere)
         self.test, self.growth = StoppingTest(self.scheme), GrowthTest(self.scheme, self.start)
         self.restarts: list[Restart] = []
         self.controller: Guard | Tuner | None = None

@@ -38,24 +38,24 @@ def _compared(s: Batch, sides: Sides) -> list[Outcome]:
     return [compare(one) for one in sides.each(s.count)]
 
 
-def _equation(s: Batch, error: float, allowance: float) -> list[Outcome]:
+def _equation(s: Batch, error: float, allowance: float, unit: float) -> list[Outcome]:
     pairs = zip(listed(error, s.count), listed(allowance, s.count), strict=True)
-    return [compare_equation(*pair, s.setting.unit) for pair in pairs]
+    return [compare_equation(*pair, unit) for pair in pairs]
 
 
 @check("step.x", is_local=False)
 def _step_x(s: Batch) -> list[Outcome]:
-    return _equation(s, s.step.x_step.error, s.step.x_step.allowance)
+    return _equation(s, s.step.x_step.error, s.step.x_step.allowance, s.step.x_step.coarseness)
 
 
 @check("step.y", is_local=False)
 def _step_y(s: Batch) -> list[Outcome]:
-    return _equation(s, s.step.y_step.error, s.step.y_step.allowance)
+    return _equation(s, s.step.y_step.error, s.step.y_step.allowance, s.step.y_step.coarseness)
 
 
 @check("step.z", is_local=False)
 def _step_z(s: Batch) -> list[Outcome]:
-    return _equation(s, s.step.z_error, s.step.z_allowance)
+    return _equation(s, s.step.z_error, s.step.z_allowance, s.setting.unit)
 
 
 @check("lemma3.3", first=1)
@@ -66,7 +66,7 @@ def _lemma_3_3(s: Batch) -> list[Outcome]:
 @check("lemma3.2", is_local=False)
 def _lemma_3_2(s: Batch) -> list[Outcome]:
     left, right = inequalities.lemma_3_2(s.step, *s.at_probe)
-    return _equation(s, abs(left.value - right.value), left.error + right.error)
+    return _equation(s, abs(left.value - right.value), left.error + right.error, s.setting.unit)
 
 
 @check("prop3.1a")

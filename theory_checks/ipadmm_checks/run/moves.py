@@ -80,19 +80,17 @@ class StepChecker:
             return Tested({}, {"local_k": k, "primal": _residual(self._setting, new).length})
         moves = _CheckedMoves(self._setting, self._subproblems, iter(results))
         made = interpret(self._bound.recurrence, moves, past, self._start, k)
-        errors: dict[str, list[tuple[float, float]]] = {name: [] for name in (*self._names, "z")}
-        for block, condition in zip(self._bound.recurrence.minimised, moves.tests, strict=True):
-            errors[self._names[block]].append((condition.error, condition.allowance))
+        found: dict[str, list[Outcome]] = {name: [] for name in (*self._names, "z")}
+        for block, test in zip(self._bound.recurrence.minimised, moves.tests, strict=True):
+            outcome = compare_equation(test.error, test.allowance, test.coarseness)
+            found[self._names[block]].append(outcome)
+        unit = self._setting.unit
         for name, given, expected in zip([*self._names, "z"], new, made.iterate, strict=True):
             if given is not expected:
                 a, b = (getattr(part, "vector", part) for part in (given, expected))
-                miss = a - b
-                rounding = self._setting.unit * (a.length + b.length)
-                errors[name].append((miss.length, miss.error + rounding))
-        outcomes = {
-            f"step.{name}": worst([compare_equation(*pair, self._setting.unit) for pair in pairs])
-            for name, pairs in errors.items()
-        }
+                miss, rounding = a - b, unit * (a.length + b.length)
+                found[name].append(compare_equation(miss.length, miss.error + rounding, unit))
+        outcomes = {f"step.{name}": worst(parts) for name, parts in found.items()}
         subgradients = {id(x): test.u for x, test in zip(results, moves.tests, strict=True)}
         return Tested(outcomes, {"local_k": k} | self._residuals(made.tested, subgradients))
 

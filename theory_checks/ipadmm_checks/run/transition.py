@@ -29,6 +29,9 @@ class Optimality(Rows):
         self.error = new.prox_miss(self.u, setting.real(P.magnitude or 1.0))
         sizes = P.magnitude * (x.length + old.vector.length) + self.u.length
         self.allowance = self.u.error + setting.unit * sizes
+        # The allowance relative to a step's effect. Solves of condition κ in P widen it κ times,
+        # and x itself may be √κ times as large as its effect.
+        self.coarseness = setting.unit * max((term.condition for term in P.terms), default=1) ** 1.5
 
     @property
     def defect(self) -> float:
