@@ -29,9 +29,16 @@ class Optimality(Rows):
         self.error = new.prox_miss(self.u, setting.real(P.magnitude or 1.0))
         sizes = P.magnitude * (x.length + old.vector.length) + self.u.length
         self.allowance = self.u.error + setting.unit * sizes
-        # The allowance relative to a step's effect. Solves of condition κ in P widen it κ times,
-        # and x itself may be √κ times as large as its effect.
-        self.coarseness = setting.unit * max((term.condition for term in P.terms), default=1) ** 1.5
+        self.P, self.unit = P, setting.unit
+
+    @property
+    def coarseness(self) -> float:
+        """The allowance relative to a step's effect, which is the rounding unit in most cases.
+
+        Solves of condition κ in P widen it κ times, and x may be √κ times as large as its effect.
+        """
+        condition = max((term.condition for term in self.P.terms), default=1.0)
+        return float(self.unit * condition**1.5)
 
     @property
     def defect(self) -> float:
