@@ -81,7 +81,7 @@ _CONDITIONS = (
 _CONCLUSIONS = (
     ("step.x", "Section 3", "x^(k+1) solves the x-subproblem", (*OF_X, "P")),
     ("step.y", "Section 3", "y^(k+1) solves the y-subproblem", (*OF_Y, "Q")),
-    ("step.z", "Section 3", "z^(k+1) = z^k + τσr^(k+1)", ()),
+    ("step.z", "Section 3", "z^(k+1) = z^k + τσr^(k+1), or for a variant, what its moves give", ()),
     (
         "lemma3.2",
         "Lemma 3.2",
