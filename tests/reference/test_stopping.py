@@ -1,6 +1,7 @@
 """The stopping test is the one in docs/method.md, and a misleading stop gets a warning."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,6 +105,17 @@ def test_a_parabola_through_three_years():
     for options in {}, {"polish": True}, {"method": Method(sigma=1)}:
         with pytest.warns(ip.InputWarning, match="entries 1, 2, 3 of x.*uncentred"):
             assert solve(problem, **options).objective == pytest.approx(1 / 3, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("name", "polish", "optimum"), [("ball", False, -9.2373367), ("elastic_net", True, 6.2287946)]
+)
+def test_a_term_that_bends_does_not_hide_a_flat_direction_elsewhere(name, polish, optimum):
+    """The optimum is that of a planted KKT point, plus that of the centred fit in rationals."""
+    case = ip.load_case(Path(__file__).parents[1] / "cases" / f"flat_beside_{name}.toml")
+    with pytest.warns(ip.InputWarning, match="entries 4, 5 of x"):
+        result = solve(case.problem, None, case.start, polish=polish)
+    assert f"falls by about {result.objective - optimum:.3g} " in result.warning
 
 
 def test_a_direction_that_is_truly_flat_gets_no_warning():

@@ -4,9 +4,13 @@ Along a direction with the curvature μ, a residual e leaves the point e/μ from
 the objective e²/2μ above the minimum. Uncentred columns make μ as small as 10⁻¹⁹, so no tolerance
 on e is safe. Inverse iteration finds such a direction. The warning is given only if the augmented
 Lagrangian really falls along it, which it cannot do at a KKT point.
+
+Inverse iteration takes p and q to be linear. If a direction promises a fall that does not come,
+the entries in which p or q first bends are held, and the search is made again.
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -27,6 +31,8 @@ from ipadmm.state import State
 _SHIFT = 1e-13
 # The first solve gives Newton's direction. Each later one cleans it of what is not flat.
 _SOLVES = 3
+# The most searches. Each takes a factorisation, and holds the entries of at least one more term.
+_SEARCHES = 4
 # A fall counts if it is this many times `tol` of the objective, far more than the gap allows.
 FALL = 100
 # It must also take a move of this share of the point's size, as it never does where data are well
@@ -49,7 +55,7 @@ def flat_direction_warning(
     with suppress(*NUMERICAL_ERRORS):
         valley = _Valley(stacked, state, residuals, units)
         allowed = max(_SHARE * steps * prices(stacked).step, _LEAST_WORK)
-        for direction in valley.flattest_directions(tol, allowed):
+        for direction in valley.flat_directions(tol, allowed):
             if fall := valley.fall_along(direction, tol):
                 return (
                     f"{FAR_FROM_A_MINIMISER}: the "
@@ -84,21 +90,46 @@ class _Valley:
         self._R, self._w_units = units.cost / units.rows**2, np.concatenate([units.x, units.y])
         self._gradient = e + stacked.pull(self._R * self._r)
         self._H = Curvature(stacked, [stacked.explicit(b.majorant) for b in stacked.blocks])
+        self._rows = len(self._R) + self._H.F.shape[0]
         self._D = stacked.diagonal(self._R)
+        self._steps = 1 / self._D
+        for block, part in stacked.split(self._steps):
+            part[:] = block.nonsmooth.one_or_each(part)
+        self._size = max(largest(self._w / self._w_units), 1.0)
         self.objective = self._objective(self._w)
 
     def _objective(self, w: Vector) -> float:
         return sum(block.value(part) for block, part in self._stacked.split(w))
 
-    def flattest_directions(self, tol: float, allowed: float) -> list[Vector]:
-        """Return descent directions of ever less curvature, or none if that is too much work."""
+    def flat_directions(self, tol: float, allowed: float) -> Iterator[Vector]:
+        """Yield descent directions of little curvature, for as long as the work is allowed."""
         # An entry at a kink or a bound stays there, unless an error of `tol` in u would free it.
-        doubt = tol * (self._slopes + self._units.cost / self._w_units)
-        steps = 1 / self._D
-        for block, part in self._stacked.split(steps):
-            part[:] = block.nonsmooth.one_or_each(part)
-        points = (self._w + (self._u + error) * steps for error in (doubt, -doubt))
-        moved = [self._stacked.prox(point, steps) != self._w for point in points]
+        doubt = tol * (self._slopes + self._units.cost / self._w_units) * self._steps
+        points = (self._w + self._u * self._steps + error for error in (doubt, -doubt))
+        moved = [self._stacked.prox(point, self._steps) != self._w for point in points]
+        is_free = moved[0] | moved[1]
+        for _ in range(_SEARCHES):
+            system = self._system(is_free)
+            if (allowed := allowed - system.work) < 0:
+                return
+            right = -self._gradient
+            for _ in range(_SOLVES):
+                d = system.solve(right[:, None], np.zeros((self._rows, 1)))[0][:, 0]
+                yield (d := d / largest(d / self._w_units))
+                right = self._D * d
+            bending = (is_free & self._bends(t * d, doubt) for t in self._lengths(d, tol)[::-1])
+            if (first := next(filter(np.any, bending), None)) is None:
+                return
+            is_free = is_free & ~first
+
+    def _bends(self, move: Vector, doubt: Vector) -> Vector:
+        """Return the entries in which u is no subgradient any more, after this move from w."""
+        w = self._w + move
+        miss = self._stacked.prox(w + self._u * self._steps, self._steps) - w
+        return abs(miss) > doubt + rounding_unit(len(w)) * abs(w)
+
+    def _system(self, is_free: Vector) -> Saddle:
+        """Return the shifted Hessian of the augmented Lagrangian, on the free entries."""
         softness = np.concatenate([1 / self._R, np.ones(self._H.F.shape[0])])
         # A norm that couples its entries curves by about ‖u‖/‖w‖.
         shift = _SHIFT * self._D
@@ -107,23 +138,24 @@ class _Valley:
             if isinstance(block.nonsmooth, _COUPLING_NORMS) and norm(w):
                 part += norm(u) / norm(w)
         blocks = Blocks(self._H.G, shift, self._H.rows, softness)
-        system = Saddle(blocks, moved[0] | moved[1], pivoting=False)
-        directions, right = [], -self._gradient
-        for _ in range(_SOLVES if system.work <= allowed else 0):
-            d = system.solve(right[:, None], np.zeros((len(softness), 1)))[0][:, 0]
-            directions.append(d / largest(d / self._w_units))
-            right = self._D * directions[-1]
-        return directions
+        return Saddle(blocks, is_free, pivoting=False)
+
+    def _lengths(self, d: Vector, tol: float) -> list[float]:
+        """Return the lengths of step along d whose fall might count, from the longest down."""
+        slope, Kd = -dot(self._gradient, d), self._stacked.apply(d)
+        curvature = max(self._H.form(d) + dot(Kd, self._R * Kd), 1e-300)
+        # The minimiser of the majorant, or else as far as the point's digits can follow.
+        t, lengths = min(slope / curvature, self._size / rounding_unit(len(d))), []
+        # By convexity, the fall is at most t·slope.
+        while t > _MOVE * self._size and t * slope > FALL * tol * abs(self.objective):
+            lengths.append(t)
+            t /= 4
+        return lengths
 
     def fall_along(self, d: Vector, tol: float) -> float:
         """Return how far it falls along d, or 0 if by too little or over too short a distance."""
-        slope, Kd = -dot(self._gradient, d), self._stacked.apply(d)
-        size = max(largest(self._w / self._w_units), 1.0)
         least_fall, unit = FALL * tol * abs(self.objective), rounding_unit(len(d))
-        # The minimiser of the majorant, or else as far as the point's digits can follow.
-        t = min(slope / max(self._H.form(d) + dot(Kd, self._R * Kd), 1e-300), size / unit)
-        # By convexity, the fall is at most t·slope.
-        while t > _MOVE * size and t * slope > least_fall:
+        for t in self._lengths(d, tol):
             pairs = self._stacked.split(self._w + t * d)
             w = np.concatenate([block.into_domain(part) for block, part in pairs])
             change = self._stacked.apply(w - self._w)
@@ -132,7 +164,6 @@ class _Valley:
             fall -= max(dot(self._z + self._R * (self._r + change / 2), change), 0.0)
             if fall > least_fall + unit * self._terms_of_objective(w):
                 return fall
-            t /= 4
         return 0.0
 
     def _terms_of_objective(self, w: Vector) -> float:
