@@ -126,7 +126,7 @@ class _Valley:
         """Return the entries in which u is no subgradient any more, after this move from w."""
         w = self._w + move
         miss = self._stacked.prox(w + self._u * self._steps, self._steps) - w
-        return abs(miss) > doubt + rounding_unit(len(w)) * abs(w)
+        return np.asarray(abs(miss) > doubt + rounding_unit(len(w)) * abs(w))
 
     def _system(self, is_free: Vector) -> Saddle:
         """Return the shifted Hessian of the augmented Lagrangian, on the free entries."""
